@@ -1,18 +1,20 @@
 """The base of the adapters whose solvers read an input deck and write text files."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from tailquad_adapters.adapter import Adapter, FileName
+from tailquad_adapters.adapter import Adapter, FileName, Reading
 from tailquad_adapters.errors import ModelError
-from tailquad_adapters.fields import FieldValues, Outputs
+from tailquad_adapters.fields import FieldValues
 from tailquad_adapters.formulas.formula import check_name
 from tailquad_adapters.formulas.template import Template
 
 Output = TypeVar("Output")
+ReadOutput = Callable[[str, Output], tuple[float | FieldValues, str, Iterable[str]]]
+"""Gives an output's value, where it came from, and doubts about it, each to go after the output's name."""
 
 
 def _as_list(given: Any) -> Any:
@@ -70,11 +72,12 @@ def files_in(folder: Path) -> dict[str, Path]:
     return {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
 
 
-def read_each(outputs: Mapping[str, Output], read: Callable[[str, Output], float | FieldValues]) -> Outputs:
-    values: Outputs = {}
+def read_each(outputs: Mapping[str, Output], read: ReadOutput[Output]) -> Reading:
+    reading = Reading()
     for name, output in outputs.items():
         try:
-            values[name] = read(name, output)
+            reading[name], reading.sources[name], doubts = read(name, output)
+            reading.warnings += [f"The output {name} {doubt}" for doubt in doubts]
         except ModelError as error:
-            raise ModelError(f"output {name}: {error}") from None
-    return values
+            raise type(error)(f"output {name}: {error}") from None
+    return reading

@@ -1,6 +1,8 @@
 """Initial designs in standard normal space."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special, stats
@@ -14,17 +16,19 @@ def radius_of_tail(dimension: int, probability: float) -> float:
     return math.sqrt(stats.chi2.isf(probability, dimension))
 
 
-def hammersley(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    """In the unit cube, with scrambled digits: a few plain points lie on a line in the higher bases."""
-    first = (np.arange(count) + rng.random()) / count
+def hammersley(count: int, dimension: int, rng: np.random.Generator, scrambled: bool) -> Array:
+    """In the unit cube. Unless the digits are scrambled, the points lie on a line in each base above `count`."""
+    first = (np.arange(count) + (rng.random() if scrambled else 0.5)) / count
     if dimension == 1:
         return first[:, None]
-    return np.column_stack([first, qmc.Halton(dimension - 1, rng=rng).random(count)])
+    return np.column_stack([first, qmc.Halton(dimension - 1, scramble=scrambled, rng=rng).random(count)])
 
 
-def hammersley_ball(count: int, dimension: int, tail: float, rng: np.random.Generator) -> Array:
+def hammersley_ball(
+    count: int, dimension: int, tail: float, rng: np.random.Generator, scrambled: bool = False
+) -> Array:
     """Uniform in the ball that leaves `tail` outside (SBALQ, step B1)."""
-    cube = np.clip(hammersley(count, dimension, rng), 1e-9, 1 - 1e-9)
+    cube = np.clip(hammersley(count, dimension, rng, scrambled), 1e-9, 1 - 1e-9)
     radius = radius_of_tail(dimension, tail)
     if dimension == 1:
         return radius * (2 * cube - 1)
@@ -41,9 +45,9 @@ def _on_sphere(cube: Array) -> Array:
     return sphere
 
 
-def hammersley_box(count: int, dimension: int, tail: float, rng: np.random.Generator) -> Array:
+def hammersley_box(count: int, dimension: int, tail: float, rng: np.random.Generator, scrambled: bool = False) -> Array:
     """Uniform in the box that leaves `tail` beyond each face (PALX, step 1)."""
-    return -special.ndtri(tail) * (2 * hammersley(count, dimension, rng) - 1)
+    return -special.ndtri(tail) * (2 * hammersley(count, dimension, rng, scrambled) - 1)
 
 
 def latin_voronoi(count: int, dimension: int, tail: float, rng: np.random.Generator) -> Array:
@@ -80,9 +84,11 @@ def random_directions(count: int, dimension: int, rng: np.random.Generator) -> A
     return unit_rows(rng.standard_normal((count, dimension)))
 
 
-INITIAL_DESIGNS = {
+INITIAL_DESIGNS: dict[str, Callable[[int, int, float, np.random.Generator], Array]] = {
     "hammersley-ball": hammersley_ball,
     "hammersley-box": hammersley_box,
+    "scrambled-ball": partial(hammersley_ball, scrambled=True),
+    "scrambled-box": partial(hammersley_box, scrambled=True),
     "latin-voronoi": latin_voronoi,
     "random": random_normal,
 }

@@ -5,8 +5,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from tailquad_engine.auto.surrogate.smooth import NumberObjective, Shape, cold_start
 from tailquad_engine.cores import using_cores
-from tailquad_engine.surrogates.boosted import Boosting, FoldEnsemble
+from tailquad_engine.spaces import NormalSpace
+from tailquad_engine.surrogates.boosted import BoostedTrees
 from tailquad_engine.surrogates.censored import above_bounds
+from tailquad_engine.surrogates.folds import FoldEnsemble, Folds
 from tailquad_engine.surrogates.gaussian_process import GaussianProcess, Prior
 from tailquad_engine.surrogates.kernels import MATERN52, SEPARABLE_MATERN32, SQUARED_EXPONENTIAL
 from tailquad_engine.surrogates.maximum_likelihood import NUGGET, ORDINARY, UNIVERSAL, fit_process, profile
@@ -115,6 +117,6 @@ def test_the_ensembles_mean_and_std_are_those_of_its_folds():
         for kept, _ in folds
     )
     members = np.reshape([each.predict(NEW[:40]) for each in trees], (2, 3, 40))
-    mean, std = FoldEnsemble(Boosting(30, 5, 0.05, 3, 2), POINTS, VALUES, 7).predict(NEW[:40])
+    mean, std = FoldEnsemble(BoostedTrees(30, 5, 0.05), Folds(3, 2, 7), NormalSpace(), POINTS, VALUES).predict(NEW[:40])
     assert mean == pytest.approx(members.mean(axis=(0, 1)), abs=0.01)
     assert std == pytest.approx(np.sqrt(members.var(axis=1).mean(axis=0)), abs=0.01)

@@ -3,7 +3,13 @@ import pytest
 from scipy import special
 
 from benchmarks.verification import PF, TRUTHS, checked
-from tailquad_engine.verification.trials import Trial
+from tailquad.in_process import LocalStudy
+from tailquad_adapters.fields import checked_outputs
+from tailquad_engine.auto.hindsight import surrogate_in_hindsight
+from tailquad_engine.verification.places import suspects
+from tailquad_engine.verification.trials import KnownRegions, Trial
+from tailquad_study.runs.observing import FinishedRun, observe
+from tests.support.studies import formula_study, rng
 
 
 @pytest.mark.parametrize("dimension", [2, 15])
@@ -38,3 +44,30 @@ def test_a_trial_gives_the_ratio_from_its_value_and_on_average_from_its_sign(shi
 
     assert ratios(3) == pytest.approx([exact] * len(offsets))
     assert np.mean(ratios(None)) == pytest.approx(exact, rel=0.005)
+
+
+@pytest.mark.parametrize("bends", [False, True])
+def test_a_place_that_never_governs_still_tells_of_its_region(bends):
+    """Every run is safe at the second place, and its worst place is as the study predicts."""
+
+    def model(x):
+        return {"y": [x["x1"], -4 + bends * 0.9 * max(x["x2"], 0) ** 2]}
+
+    first = LocalStudy.load({**formula_study("4 - y", 3), "model": {}}, model)
+
+    def runs_at(points):
+        inputs = first.bundle.study.physical(points)
+        outputs = [checked_outputs(model(each)) for each in inputs]
+        limit_states = first.bundle.study.limit_states
+        rows = zip(points.tolist(), inputs, outputs, strict=True)
+        runs = [FinishedRun(point, limit_states.evaluate(x, y), False, x, y) for point, x, y in rows]
+        return observe(first.bundle.study, runs)[0]
+
+    own = rng().uniform([-4, -3, -3], [5, 0, 3], (15, 3))
+    checks = rng(1).uniform([3.5, 0, -3], [4.5, 2.8, 3], (20, 3))
+    problem, study = first.bundle.study.problem, runs_at(own)
+    known = KnownRegions.of(*surrogate_in_hindsight(problem, study, {}, rng()), study.points, rng())
+    every_run = runs_at(np.vstack([own, checks]))
+    assert every_run.values[15:, 0] == pytest.approx(4 - checks[:, 0])
+    found = suspects(problem, known, every_run, {}, 0.15 * known.pf, rng())
+    assert len(found) == 3 * bends and np.all(found[:, 1] > 2.8)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from tailquad_adapters.adapter import LOG, Launch, Reading, describe_exit
+from tailquad_adapters.adapter import LOG, Launch, describe_exit
 from tailquad_adapters.command import arguments
 from tailquad_adapters.command.file_output import FileOutput, check_pattern
 from tailquad_adapters.errors import ModelError
@@ -55,22 +55,13 @@ class TextOutputModel(TemplatedModel):
             raise ModelError(f"the solver printed {found[0].strip()[:200]!r}")
         if self.success and not re.search(self.success, log, re.MULTILINE):
             raise ModelError(f"the solver did not print its success text, {self.success}")
-        reading = Reading()
-        reading.update(read_each(self.outputs, lambda name, output: output.read(folder)))
-        reading.sources = {name: output.origin for name, output in self.outputs.items()}
-        return reading
+        return read_each(self.outputs, lambda name, output: (output.read(folder), output.origin, ()))
 
 
 class CommandModel(TextOutputModel):
     adapter: Literal["command"]
     command: arguments.Command
     template: FileNames = Field([], max_length=100)
-
-    @field_validator("command")
-    @classmethod
-    def _program_is_inside(cls, command: list[str]) -> list[str]:
-        arguments.own_program(command)
-        return command
 
     @property
     def solver(self) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from tailquad_adapters.adapter import check_file_name
 from tailquad_adapters.formulas.template import Template
@@ -19,12 +19,19 @@ def _is_a_list(command: Any) -> Any:
     return command
 
 
-Command = Annotated[list[str], Field(min_length=1, max_length=1000), BeforeValidator(_is_a_list)]
-
-
 def own_program(command: Sequence[str]) -> str | None:
     """The program's name among the model's files, if the command starts with a relative path."""
     return check_file_name(command[0]) if "/" in command[0] and not command[0].startswith("/") else None
+
+
+def _program_is_inside(command: list[str]) -> list[str]:
+    own_program(command)
+    return command
+
+
+Command = Annotated[
+    list[str], Field(min_length=1, max_length=1000), BeforeValidator(_is_a_list), AfterValidator(_program_is_inside)
+]
 
 
 def names_in(command: Sequence[str]) -> set[str]:

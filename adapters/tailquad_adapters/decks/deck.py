@@ -2,18 +2,16 @@
 
 import codecs
 import itertools
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
-from tailquad_adapters.adapter import Reading
 from tailquad_adapters.command import arguments
 from tailquad_adapters.decks.cards import files_named_in
 from tailquad_adapters.decks.output import DeckOutput
-from tailquad_adapters.errors import ModelError
-from tailquad_adapters.fields import Extreme, FieldValues
+from tailquad_adapters.fields import Extreme
 from tailquad_adapters.readers.text import decode, read_text, wide_encoding
 from tailquad_adapters.templated import OutputName, TemplatedModel, files_in
 
@@ -23,9 +21,6 @@ JOB = "job"
 _SCRIPTS = (".py", ".sh", ".tcl")
 """Double braces have their own meaning in these, so they are filled only if `template` lists them."""
 _RESULTS = ("dat", "frd", "sta", "odb", "lck")
-
-ReadOutput = Callable[[str, DeckOutput], tuple[float | FieldValues, str, Iterable[str]]]
-"""Gives an output's value, where it came from, and doubts about it, each to go after the output's name."""
 
 
 class DeckModel(TemplatedModel):
@@ -43,13 +38,6 @@ class DeckModel(TemplatedModel):
         if isinstance(given, str) or (isinstance(given, list) and any(isinstance(each, str) for each in given)):
             raise ValueError('give a list of commands, each a list of words, such as [["gmsh", "-3", "part.geo"]]')
         return given
-
-    @field_validator("before")
-    @classmethod
-    def _programs_are_inside(cls, commands: list[list[str]]) -> list[list[str]]:
-        for command in commands:
-            arguments.own_program(command)
-        return commands
 
     @property
     def solver(self) -> str:
@@ -127,16 +115,6 @@ class DeckModel(TemplatedModel):
                 (folder / own).chmod(0o755)
             commands.append([str(folder / own) if own else command[0], *arguments.filled(command[1:], inputs)])
         return commands
-
-    def read_outputs(self, read: ReadOutput) -> Reading:
-        reading = Reading()
-        for name, output in self.outputs.items():
-            try:
-                reading[name], reading.sources[name], doubts = read(name, output)
-                reading.warnings += [f"The output {name} {doubt}" for doubt in doubts]
-            except ModelError as error:
-                raise type(error)(f"output {name}: {error}") from None
-        return reading
 
 
 def _has_placeholders(path: Path) -> bool:

@@ -36,8 +36,6 @@ class IntegrationSettings(Section):
 class Integration:
     settings: IntegrationSettings
     paper_integrator: Integrator
-    tolerance: float
-    """The stopping rule's. An integral far below it need not be known to a few per cent."""
     steady: bool
     """The hybrid rule watches pf move by half a per cent. So its sample never shrinks (BRLR, 4.3), and the
     adaptive integrator, whose points do change from step to step, takes all that it may."""
@@ -68,8 +66,7 @@ class Integration:
         return "adaptive", over([density], _ADAPTIVE_CHUNK, budget, budget)
 
     def _allowed_errors(self, values: Array) -> Array:
-        spread = max(values[1], 0.25 * min(self.tolerance, 0.1) * values[0])
-        return np.array([self.settings.pf_precision * values[0], self.settings.spread_precision * spread])
+        return values * [self.settings.pf_precision, self.settings.spread_precision]
 
 
 def density_for(surrogate: Surrogate, hints: Array, rng: np.random.Generator) -> Mixture:

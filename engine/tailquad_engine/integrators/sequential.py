@@ -55,6 +55,9 @@ class UncertainPoints:
         faint = self.where(~core)._by_priority(max(count // 3, count - int(core.sum())), rng)
         return UncertainPoints.joined([self.where(core)._by_priority(count - len(faint), rng), faint])
 
+    def most_doubtful(self, count: int) -> "UncertainPoints":
+        return self if len(self) <= count else self.where(np.argpartition(-self.indicator_std, count)[:count])
+
     def _by_priority(self, count: int, rng: np.random.Generator) -> "UncertainPoints":
         """Priority sampling: those with the greatest mass / uniform stay, each at least as heavy as the cut-off."""
         if len(self) <= count:
@@ -86,6 +89,8 @@ class Integrals:
     samples_needed: float
     """How many samples would meet the precision that was asked for."""
     precise: bool
+    most_doubtful: Array | None = None
+    """The samples that are likeliest to be misclassified (BRLR Eq. 39)."""
 
 
 class _Tally:
@@ -97,6 +102,7 @@ class _Tally:
         self._sums: Array | float = 0.0
         self._squares: Array | float = 0.0
         self._uncertain: list[UncertainPoints] = []
+        self.doubtful: list[UncertainPoints] = []
 
     def add(self, count: int) -> None:
         for start in range(0, count, _BLOCK):
@@ -108,6 +114,7 @@ class _Tally:
             doubt = np.sqrt(values[:, 0] * (1 - values[:, 0]))
             near = (doubt > 1e-5) & (ratios > 0)
             self._uncertain.append(UncertainPoints(points[near], ratios[near], doubt[near]))
+            self.doubtful = [UncertainPoints.joined([*self.doubtful, self._uncertain[-1]]).most_doubtful(_BAND_SIZE)]
             self._uncertain = [UncertainPoints.joined(self._uncertain).thinned(_BAND_SIZE, self._thinning)]
         self.count += count
 
@@ -155,4 +162,5 @@ def integrate(
     spread = np.sqrt(variances * counts[:, None]).sum(axis=0)
     needed = math.inf if values[0] < 1e-150 else float(np.max(spread / np.maximum(allowed, 1e-150))) ** 2
     uncertain = UncertainPoints.joined([tally.uncertain for tally in tallies]).thinned(_BAND_SIZE, rng)
-    return Integrals(values, errors, uncertain, int(counts.sum()), needed, precise=not short.any())
+    doubtful = UncertainPoints.joined([tally.doubtful[0] for tally in tallies]).most_doubtful(_BAND_SIZE)
+    return Integrals(values, errors, uncertain, int(counts.sum()), needed, not short.any(), doubtful.points)

@@ -19,7 +19,8 @@ def influence_function(chooser: Chooser, surrogate: Surrogate, pending: Array, c
     chosen = pending
 
     def discount(points: Array) -> Array:
-        return np.log(np.maximum(1 - kernel.between(points / lengths, chosen / lengths), 1e-300)).sum(axis=1)
+        scaled = (chooser.space.coordinates(each) / lengths for each in (points, chosen))
+        return np.log(np.maximum(1 - kernel.between(*scaled), 1e-300)).sum(axis=1)
 
     for _ in range(count):
         chosen = np.vstack([chosen, chooser.best(surrogate, chosen, discount=discount)])

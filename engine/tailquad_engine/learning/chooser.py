@@ -1,22 +1,21 @@
 """The best next point by a study's learning function."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from tailquad_engine.arrays import Array, squared_norms
-from tailquad_engine.designs import radius_of_tail, random_directions
+from tailquad_engine.arrays import Array
+from tailquad_engine.designs import random_directions
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.inputs.variables import Section
 from tailquad_engine.integrators.sequential import UncertainPoints
 from tailquad_engine.learning.lookahead import LOOKAHEAD
 from tailquad_engine.learning.pointwise import POINTWISE
 from tailquad_engine.learning.search import Score, evolve, repeats_a_run
+from tailquad_engine.spaces import NormalSpace
 from tailquad_engine.surrogates import Surrogate
 from tailquad_engine.surrogates.gaussian_process import GaussianProcess
-
-_QUADRATURE = 400
 
 
 class SearchSettings(Section):
@@ -25,8 +24,9 @@ class SearchSettings(Section):
     search_tail: float = Field(1e-10, ge=1e-30, lt=0.5)
     population: int = Field(200, ge=10, le=100_000)
     generations: int = Field(6, ge=0, le=1000)
-    spacing: float = Field(0.25, ge=0.001, le=2)
+    spacing: float = Field(0.01, ge=0.001, le=2)
     candidates: int = Field(5000, ge=1, le=5000)
+    nodes: int = Field(2000, ge=10, le=5000)
     pruning: float = Field(1.5, gt=0)
 
     @field_validator("learning_function")
@@ -46,17 +46,20 @@ class Chooser:
     avoid: Score
     """The logarithm of a factor that is small where the model is expected to give no answer."""
     rng: np.random.Generator
+    space: NormalSpace = field(default_factory=NormalSpace)
+    most_doubtful: Array | None = None
+    """The candidates of a look-ahead function, if not those of `uncertain`."""
 
     def best(
         self, surrogate: Surrogate, chosen: Array, std_factor: float = 1.0, discount: Score | None = None
     ) -> Array:
         """`discount` is added to the logarithm of the learning function."""
         taken = np.vstack([self.tried, chosen])
-        bound = min(radius_of_tail(taken.shape[1], self.settings.search_tail), REACH)
+        bound = min(self.space.search_bound(taken.shape[1], self.settings.search_tail), REACH)
 
         name, population = self.settings.learning_function, self.settings.population
         # A weighted function is greatest wherever the mean crosses 0 nearest the origin, however small the
-        # standard deviation there. An exact search would return to that spot for ever.
+        # standard deviation there. So a search can return to one spot, unless `spacing` keeps it away.
         spacing = self.settings.spacing if name in POINTWISE and POINTWISE[name].times_density else 0.01
 
         def adjustment(points: Array) -> Array:
@@ -65,7 +68,8 @@ class Chooser:
         scattered = random_directions(population, taken.shape[1], self.rng) * self.rng.uniform(
             0, bound, (population, 1)
         )
-        pool = np.clip(self.uncertain.points, -REACH, REACH)
+        best_only = name in LOOKAHEAD and self.most_doubtful is not None
+        pool = np.clip(self.most_doubtful if best_only else self.uncertain.points, -REACH, REACH)
         pool = pool[np.isfinite(repeats_a_run(pool, taken))]
         if name in LOOKAHEAD and len(pool):
             assert isinstance(surrogate, GaussianProcess)
@@ -79,7 +83,7 @@ class Chooser:
             value = function.score(mean, std_factor * std, self.settings.critical_value)
             if not function.is_logarithm:
                 return np.where(adjustment(points) < -0.7, -np.inf, value)
-            return value + adjustment(points) - (0.5 * squared_norms(points) if function.times_density else 0.0)
+            return value + adjustment(points) + (self.space.log_density(points) if function.times_density else 0.0)
 
         if function.times_density:
             return evolve(
@@ -102,7 +106,7 @@ class Chooser:
         mean, std = process.predict(self.uncertain.points)
         distance = np.abs(mean) / std
         near = distance <= max(self.settings.pruning, distance.min())
-        nodes = self.uncertain.where(near).thinned(_QUADRATURE, self.rng)
+        nodes = self.uncertain.where(near).thinned(self.settings.nodes, self.rng)
         mean, std = process.predict(nodes.points)
         correlation = process.covariance(candidates, nodes.points) / np.outer(candidate_std, std)
         gains = function.gain(np.abs(mean) / (std_factor * std), np.clip(correlation**2, 1e-12, 1 - 1e-12))

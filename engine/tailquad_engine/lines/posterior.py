@@ -47,14 +47,16 @@ class LinePosterior:
         rho = self.distance.covariance(a, b) / np.outer(spread_a, spread_b)
         return tail_covariance(level_a[:, None], level_b, rho)
 
-    def log_std_contribution(self, offsets: Array) -> Array:
+    def log_std_contribution(self, offsets: Array, node_distance: float | None = None) -> Array:
         """PSDC: phi(u) times the mean over all lines of their covariance with u's (BAL-LS Eq. 32).
 
-        The mean is by the unscented rule, with weights that sum to 1.
+        The mean is by the unscented rule, with weights that sum to 1. Eq. 33 puts its nodes at sqrt(2 d - 5) for
+        d variables. Two variables have no such root, and take the rule's usual sqrt(3).
         """
         d = offsets.shape[1]
-        nodes = math.sqrt(3) * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
-        weights = np.array([1 - d / 3, *np.full(2 * d, 1 / 6)])
+        node_distance = node_distance or math.sqrt(2 * (d + 1) - 5 if d > 1 else 3)
+        nodes = node_distance * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+        weights = np.array([1 - d / node_distance**2, *np.full(2 * d, 0.5 / node_distance**2)])
         return np.log(np.maximum(self.covariance(offsets, nodes) @ weights, 1e-300)) - 0.5 * squared_norms(offsets)
 
     def log_bound_contribution(self, offsets: Array) -> Array:

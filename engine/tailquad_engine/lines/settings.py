@@ -16,6 +16,7 @@ class BayesianLineSettings(InOrderSettings):
     longest_length: float = Field(10.0, ge=1, le=1000)
     variance: Literal["exact", "upper-bound"] = "exact"
     first_distances: tuple[float, float] = (3.0, 7.0)
+    node_distance: float | None = Field(None, ge=0.5, le=20)
     line_tolerance: Fraction = Field(0.05, gt=0, lt=1)
     difference_step: float = Field(0.05, gt=0, le=1)
     samples: int = Field(10_000, ge=100, le=1_000_000)

@@ -16,10 +16,12 @@ from tailquad_engine.integrators.sequential import Integrals
 from tailquad_engine.learning.batch_rules import BATCH_RULES
 from tailquad_engine.learning.chooser import Chooser
 from tailquad_engine.methods.active_learning_settings import ActiveLearningSettings
+from tailquad_engine.spaces import NormalSpace, PhysicalSpace, ProcessInSpace
 from tailquad_engine.state import MethodState
 from tailquad_engine.stopping import STOPPING_RULES, StoppingState
 from tailquad_engine.surrogates import Surrogate
-from tailquad_engine.surrogates.boosted import Boosting, FoldEnsemble
+from tailquad_engine.surrogates.boosted import BoostedTrees
+from tailquad_engine.surrogates.folds import FoldEnsemble, Folds, KernelRegression, Learner
 from tailquad_engine.surrogates.gaussian_process import GaussianProcess
 from tailquad_engine.surrogates.maximum_likelihood import ORDINARY, UNIVERSAL, fit_process
 from tailquad_engine.unanswered import UnansweredRegion, margins_with_errors
@@ -43,16 +45,14 @@ class ActiveLearningState(MethodState):
 def step(settings: ActiveLearningSettings, given: StepInput) -> Step:
     problem, observations, state = given.problem, given.observations, ActiveLearningState.read(given.state)
     initial_size = settings.initial_size or max(problem.dimension + 1, 10)
+    space = PhysicalSpace(problem.inputs) if settings.space == "physical" else NormalSpace()
     if len(observations) < initial_size or observations.answered.sum() < _FEWEST_ANSWERS:
         count = 0 if len(given.pending) else max(initial_size - len(observations), _FEWEST_ANSWERS)
-        design = INITIAL_DESIGNS[settings.initial_design](
-            initial_size, problem.dimension, settings.initial_tail, given.rng
-        )
-        return Step("running", state.stored(), points=np.clip(design[:count], -REACH, REACH))
+        return Step("running", state.stored(), points=_initial_design(settings, space, given, initial_size)[:count])
 
     margins = margins_with_errors(given)
     known = np.isfinite(margins)
-    surrogate = fit_surrogate(settings, observations.points[known], margins[known], state, given.rng)
+    surrogate = fit_surrogate(settings, space, observations.points[known], margins[known], state, given.rng)
     rule = STOPPING_RULES[settings.stopping_rule]
 
     def integrands(points: Array) -> Array:
@@ -60,9 +60,7 @@ def step(settings: ActiveLearningSettings, given: StepInput) -> Step:
         failing = special.ndtr(-mean / std)
         return np.column_stack([failing, rule.integrand(failing, mean / std, settings.critical_value)])
 
-    integration = Integration(
-        settings, settings.paper_integrator, settings.tolerance, settings.stopping_rule == "hybrid"
-    )
+    integration = Integration(settings, settings.paper_integrator, settings.stopping_rule == "hybrid")
     integrator, integrals = integration.run(surrogate, integrands, observations.points, problem, state.samples)
     state.samples = integrals.samples
     criterion = rule.judge(integrals, settings, state.stopping)
@@ -85,25 +83,52 @@ def step(settings: ActiveLearningSettings, given: StepInput) -> Step:
         )
     if state.stopping.streak >= settings.confirmations and sampled_enough:
         return Step("converged", state.stored(), estimate, warnings=(*warnings, UNGUARDED))
-    chooser = Chooser(settings, integrals.uncertain, observations.points, errors.log_chance_of_answer, given.rng)
+    chooser = Chooser(
+        settings,
+        integrals.uncertain,
+        observations.points,
+        errors.log_chance_of_answer,
+        given.rng,
+        space,
+        integrals.most_doubtful,
+    )
     count = given.room(settings.batch_size) if given.allowance else 0
     points = BATCH_RULES[settings.batch_rule](chooser, surrogate, given.pending, count)
     return Step("running", state.stored(), estimate, points, warnings)
 
 
+def _initial_design(settings: ActiveLearningSettings, space: NormalSpace, given: StepInput, size: int) -> Array:
+    name, tail = settings.initial_design, settings.initial_tail
+    if len(given.observations):
+        # A plain sequence would ask again for the points that it has had.
+        name = name.replace("hammersley", "scrambled")
+    design = INITIAL_DESIGNS[name](size, given.problem.dimension, tail, given.rng)
+    return np.clip(space.spread_out(design, tail) if name.endswith(("box", "voronoi")) else design, -REACH, REACH)
+
+
 def fit_surrogate(
-    settings: ActiveLearningSettings, points: Array, values: Array, state: ActiveLearningState, rng: np.random.Generator
+    settings: ActiveLearningSettings,
+    space: NormalSpace,
+    points: Array,
+    values: Array,
+    state: ActiveLearningState,
+    rng: np.random.Generator,
 ) -> Surrogate:
-    process = None
-    if settings.surrogate != "xgboost":
+    learner: Learner
+    if settings.surrogate in ("xgboost", "boosted-trend"):
+        learner = BoostedTrees(
+            settings.trees, settings.depth, settings.learning_rate, on_trend=settings.surrogate == "boosted-trend"
+        )
+    else:
         warm = None if state.lengths is None else np.array(state.lengths)
         family = UNIVERSAL if settings.surrogate == "kriging" else ORDINARY
-        process = fit_process(family.capped(settings.longest_length), points, values, warm)
+        process = fit_process(family.capped(settings.longest_length), space.coordinates(points), values, warm)
         state.lengths = process.prior.lengths.tolist()
-        if settings.surrogate != "boosted-kernel":
-            return process
-    boosting = Boosting(settings.trees, settings.depth, settings.learning_rate, settings.folds, settings.repeats)
-    return FoldEnsemble(boosting, points, values, int(rng.integers(2**31)), process)
+        if not settings.fits_in_folds:
+            return ProcessInSpace(process, space)
+        learner = KernelRegression(process.prior, float(process.noise.min()))
+    folds = Folds(settings.folds, settings.repeats, int(rng.integers(2**31)))
+    return FoldEnsemble(learner, folds, space, points, values)
 
 
 def _coefficient_of_variation(surrogate: Surrogate, integrals: Integrals, rng: np.random.Generator) -> float:

@@ -13,13 +13,17 @@ from tailquad_engine.stopping import StoppingSettings
 
 
 class ActiveLearningSettings(SearchSettings, IntegrationSettings, StoppingSettings):
-    initial_design: Literal["hammersley-ball", "hammersley-box", "latin-voronoi", "random"] = "hammersley-ball"
+    initial_design: Literal[
+        "hammersley-ball", "hammersley-box", "scrambled-ball", "scrambled-box", "latin-voronoi", "random"
+    ] = "hammersley-ball"
     initial_size: int | None = Field(10, ge=3, le=1000)
     initial_tail: float = Field(1e-8, ge=1e-30, lt=0.5)
 
-    surrogate: Literal["gp", "kriging", "xgboost", "boosted-kernel"] = "gp"
+    surrogate: Literal["gp", "kriging", "xgboost", "boosted-trend", "kernel-folds", "boosted-kernel"] = "gp"
+    """`boosted-kernel` is another name for `kernel-folds`."""
+    space: Literal["normal", "physical"] = "normal"
     longest_length: float | None = Field(None, ge=1, le=1000)
-    trees: int = Field(30, ge=1, le=1000)
+    trees: int = Field(30, ge=0, le=1000)
     depth: int = Field(5, ge=1, le=20)
     learning_rate: float = Field(0.05, gt=0, le=1)
     folds: int = Field(6, ge=2, le=50)
@@ -32,13 +36,17 @@ class ActiveLearningSettings(SearchSettings, IntegrationSettings, StoppingSettin
     )(spelled_plainly)
 
     @property
+    def fits_in_folds(self) -> bool:
+        return self.surrogate not in ("gp", "kriging")
+
+    @property
     def paper_integrator(self) -> Integrator:
         return "hyper-shell" if self.name == "sbalq" else "monte-carlo" if self.name == "ak-mcs" else "vais"
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
         function, rule = self.learning_function, self.batch_rule
-        if self.surrogate in ("xgboost", "boosted-kernel"):
+        if self.fits_in_folds:
             if function in LOOKAHEAD:
                 raise ValueError(
                     f"the learning function {function} needs the covariance between points, which the "

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from tailquad_engine.arrays import Array, squared_norms
 from tailquad_engine.ask_tell import Estimate, Step, StepInput
@@ -23,7 +25,8 @@ from tailquad_engine.surrogates.maximum_likelihood import ORDINARY, fit_process
 from tailquad_engine.unanswered import margins_with_errors
 from tailquad_engine.uncertainty import lognormal_interval
 
-_PAIRED_SAMPLES = 400
+_PAIRED_SAMPLES = 200
+_FEWEST_BATCHES, _MOST_BATCHES = 4, 100
 _ONE_SIDED = Caveat(
     "one_region",
     "Line sampling sees only the failure region that its direction points to. Use auto if there may be others.",
@@ -143,24 +146,36 @@ def _estimate(settings: BayesianLineSettings, posterior: LinePosterior, rng: np.
     pf, bound = (float(value) for value in integrals.values)
     if pf < 1e-100:
         return Estimate(0.0)
-    spread = min(posterior_std(posterior, stratum, settings.samples, rng), bound) if exact else bound
+    spread = (
+        min(posterior_std(posterior, stratum, settings.samples, rng, settings.spread_precision), bound)
+        if exact
+        else bound
+    )
     cov = math.hypot(spread, integrals.errors[0]) / pf
     return _as_estimate(settings, min(pf, 1.0), cov, spread / pf)
 
 
-def posterior_std(posterior: LinePosterior, stratum: AmplifiedNormal, samples: int, rng: np.random.Generator) -> float:
+def posterior_std(
+    posterior: LinePosterior, stratum: AmplifiedNormal, samples: int, rng: np.random.Generator, precision: float = 0.1
+) -> float:
     """The root of the double integral of the covariance between lines (BAL-LS Eq. 26).
 
-    Its pairs are resampled by their bound, so that every term is a correlation.
+    Batches are added until that integral's own coefficient of variation is below `precision` (Eq. 29). Their pairs
+    are resampled by their bound, so that every term is a correlation.
     """
-    offsets, ratios = stratum.draw(samples, rng)
-    std = posterior.probability_std(offsets)
-    mass = ratios * std
-    if not mass.sum() > 0:
-        return 0.0
-    first, second = rng.choice(samples, size=(2, _PAIRED_SAMPLES), p=mass / mass.sum())
-    correlation = posterior.covariance(offsets[first], offsets[second]) / np.outer(std[first], std[second])
-    return float(mass.mean()) * math.sqrt(max(float(correlation.mean()), 0.0))
+    variances: list[float] = []
+    while len(variances) < _MOST_BATCHES:
+        offsets, ratios = stratum.draw(samples, rng)
+        std = posterior.probability_std(offsets)
+        mass = ratios * std
+        if not mass.sum() > 0:
+            return 0.0
+        first, second = rng.choice(samples, size=(2, _PAIRED_SAMPLES), p=mass / mass.sum())
+        correlation = posterior.covariance(offsets[first], offsets[second]) / np.outer(std[first], std[second])
+        variances.append(float(mass.mean() ** 2 * correlation.mean()))
+        if len(variances) >= _FEWEST_BATCHES and stats.sem(variances) <= precision * np.mean(variances):
+            break
+    return math.sqrt(max(float(np.mean(variances)), 0.0))
 
 
 def _as_estimate(settings: BayesianLineSettings, pf: float, cov: float | None, criterion: float | None) -> Estimate:
@@ -187,7 +202,11 @@ def _next_lines(
 def _best_offset(
     settings: BayesianLineSettings, posterior: LinePosterior, lost: Array, rng: np.random.Generator
 ) -> Array:
-    learning = posterior.log_std_contribution if settings.variance == "exact" else posterior.log_bound_contribution
+    learning = (
+        partial(posterior.log_std_contribution, node_distance=settings.node_distance)
+        if settings.variance == "exact"
+        else posterior.log_bound_contribution
+    )
 
     def score(offsets: Array) -> Array:
         return learning(offsets) + repeats_a_run(offsets, posterior.distance.points) + repeats_a_run(offsets, lost, 0.5)

@@ -1,88 +1,72 @@
-"""PALX's surrogate: boosted trees, with the scatter over repeated folds as their uncertainty."""
+"""Gradient-boosted trees, for PALX."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tailquad_engine.arrays import Array
-from tailquad_engine.surrogates.gaussian_process import GaussianProcess, Prior
+from tailquad_engine.arrays import Array, Indices, squared_norms, unit_rows
+from tailquad_engine.surrogates.folds import Members
 
-_BLOCK = 4096
+_OBLIQUE_AXES = 6
+_RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
-class Boosting:
+class BoostedTrees:
     trees: int
     depth: int
     learning_rate: float
-    folds: int
-    repeats: int
+    on_trend: bool = False
+    """The trees boost what a quadratic leaves over, and may also split across the directions of the failures.
+    Otherwise they stand alone, as in the paper."""
 
+    def fit(self, coordinates: Array, values: Array, trainings: Sequence[Indices]) -> Members:
+        import xgboost  # slow to import, and no other method needs it
 
-class FoldEnsemble:
-    """One model for each fold of each repeat (PALX Eqs. 8 and 9).
-
-    Given a `kernel` prior, each model is a kernel regression on its fold, and its trees boost what that
-    leaves over. Without one the trees stand alone, as in the paper.
-    """
-
-    def __init__(
-        self, boosting: Boosting, points: Array, values: Array, seed: int, kernel: GaussianProcess | None = None
-    ) -> None:
-        # Slow to import, and no other method needs them.
-        import xgboost
-        from sklearn.model_selection import RepeatedKFold
-
-        self.boosting, self.points, self.values, self.seed, self.kernel = (boosting, points, values, seed, kernel)
-        self._unit = float(values.std()) or float(np.abs(values).max()) or 1.0
-        self._folds = min(boosting.folds, len(points))
-        splitter = RepeatedKFold(n_splits=self._folds, n_repeats=boosting.repeats, random_state=seed)
-        trainings = [training for training, _ in splitter.split(points)]
-        self._kernel_weights = np.zeros((len(points), len(trainings)))
-        self._boosters: list[Any] = []
-        parameters = {"max_depth": boosting.depth, "eta": boosting.learning_rate, "nthread": 1, "seed": seed}
-        for member, training in enumerate(trainings):
-            residual = values[training]
-            if kernel is not None:
-                correlation = _correlation(kernel.prior, points[training], points[training])
-                ridge = kernel.noise.min() / kernel.prior.amplitude**2 * np.eye(len(training))
-                weights = np.linalg.solve(correlation + ridge, residual - kernel.prior.mean)
-                self._kernel_weights[training, member] = weights
-                residual = ridge @ weights
-            data = xgboost.DMatrix(points[training], residual / self._unit, nthread=1)
-            self._boosters.append(xgboost.train(parameters, data, boosting.trees))
-        self._offsets = self._constant_outputs()
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        blocks = [self._members(points[start : start + _BLOCK]) for start in range(0, len(points), _BLOCK)]
-        mean = np.concatenate([block.mean(axis=(1, 2)) for block in blocks])
-        variance = np.concatenate([block.var(axis=2).mean(axis=1) for block in blocks])
-        return mean, np.maximum(np.sqrt(variance), 1e-9 * self._unit)
-
-    def believe(self, points: Array, values: Array) -> "FoldEnsemble":
-        points, values = np.vstack([self.points, points]), np.concatenate([self.values, values])
-        return FoldEnsemble(self.boosting, points, values, self.seed, self.kernel)
-
-    def _constant_outputs(self) -> list[float | None]:
-        """The output of each booster whose trees never split, so that it need not be run again."""
-        return [
-            None if booster.get_score() else float(booster.inplace_predict(self.points[:1])[0])
-            for booster in self._boosters
+        unit = float(values.std()) or float(np.abs(values).max()) or 1.0
+        values, axes, terms = values / unit, np.eye(coordinates.shape[1]), _quadratic(coordinates)
+        trends = np.zeros((terms.shape[1], len(trainings)))
+        if self.on_trend:
+            axes = np.vstack([axes, _failure_directions(coordinates, values)])
+            # Runs near the limit state count for more, since only there does the fit matter.
+            weights = 1 / (np.abs(values) + 0.1)
+            ridge = _RIDGE * np.diag(
+                [1e-3] * (coordinates.shape[1] + 1) + [1.0] * (terms.shape[1] - coordinates.shape[1] - 1)
+            )
+            for member, rows in enumerate(trainings):
+                weighted = terms[rows].T * weights[rows] ** 2
+                trends[:, member] = np.linalg.solve(weighted @ terms[rows] + ridge, weighted @ values[rows])
+        left = values[:, None] - terms @ trends
+        parameters = {"max_depth": self.depth, "eta": self.learning_rate, "nthread": 1}
+        boosters = [
+            xgboost.train(
+                parameters, xgboost.DMatrix(coordinates[rows] @ axes.T, left[rows, member], nthread=1), self.trees
+            )
+            for member, rows in enumerate(trainings if self.trees else ())
         ]
 
-    def _members(self, points: Array) -> Array:
-        """`(points, repeats, folds)`."""
-        members = np.empty((len(points), len(self._boosters)))
-        single = points.astype(np.float32)
-        for member, (booster, offset) in enumerate(zip(self._boosters, self._offsets, strict=True)):
-            members[:, member] = booster.inplace_predict(single) if offset is None else offset
-        members *= self._unit
-        if self.kernel is not None:
-            prior = self.kernel.prior
-            members += prior.mean + _correlation(prior, points, self.points) @ self._kernel_weights
-        return members.reshape(len(points), self.boosting.repeats, self._folds)
+        def members(at: Array) -> Array:
+            predicted, features = _quadratic(at) @ trends, (at @ axes.T).astype(np.float32)
+            for member, booster in enumerate(boosters):
+                predicted[:, member] += booster.inplace_predict(features)
+            return unit * predicted
+
+        return members
 
 
-def _correlation(prior: Prior, a: Array, b: Array) -> Array:
-    return prior.kernel.between(a / prior.lengths, b / prior.lengths)
+def _quadratic(coordinates: Array) -> Array:
+    first, second = np.triu_indices(coordinates.shape[1])
+    return np.column_stack(
+        [np.ones(len(coordinates)), coordinates, coordinates[:, first] * coordinates[:, second] / 10]
+    )
+
+
+def _failure_directions(coordinates: Array, values: Array) -> Array:
+    """Of the runs near the limit state, the nearest to the centre in each of several directions."""
+    near = coordinates[np.argsort(np.abs(values))[: max(len(values) // 2, 1)]]
+    chosen = np.zeros((0, coordinates.shape[1]))
+    for direction in unit_rows(near[np.argsort(squared_norms(near))]):
+        if len(chosen) < _OBLIQUE_AXES and np.all(np.abs(chosen @ direction) < 0.9):
+            chosen = np.vstack([chosen, direction])
+    return chosen

@@ -1,7 +1,7 @@
 """A check's rounds, and what its runs have shown. None of the study's own runs counts as evidence."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from tailquad_engine.designs import random_directions
 from tailquad_engine.state import MethodState
 from tailquad_engine.uncertainty import Z95
 from tailquad_engine.verification.intervals import SURELY, gamma_interval
+from tailquad_engine.verification.places import has_fields, suspects
 from tailquad_engine.verification.tracing import LADDER, CheckRuns, Trace
 from tailquad_engine.verification.trials import KnownRegions, Trial
 
@@ -33,6 +34,7 @@ _INSIDE = 0.7
 _WORTH_A_PROBE = 0.005
 _DRAWING_IN = 0.9
 _NO_ROOM_TO_DOUBLE = 0.4
+_MOST_SECOND_LOOKS = 3
 
 
 class CheckState(MethodState):
@@ -43,6 +45,8 @@ class CheckState(MethodState):
     probes: list[int] = Field([])
     traces: list[Trace] = Field([])
     """Runs go by their place among those of the check."""
+    second_looks: int = 0
+    """Rounds of runs at points that a field's other places cast suspicion on."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,8 @@ class Finding:
     """Probes that failed, and of whose regions nothing more is known."""
     far_runs: Array
     """Those that found nothing, and would only distort a later fit."""
+    suspects: bool = False
+    """The values at a field's other places point to a region that no run has confirmed or cleared."""
 
 
 def check_step(
@@ -68,12 +74,22 @@ def check_step(
     claim: tuple[float, float],
     state: CheckState,
     checks: Observations,
+    every_run: Observations,
 ) -> Array | Finding:
     """The next runs, or the finding. `claim` is the study's pf and its standard error. Adds to `state`."""
     with using_cores(1):
         rng = problem.random(Stream.VERIFICATION, len(study))
         known = KnownRegions.of(*surrogate_in_hindsight(problem, study, memory, rng), study.points, rng)
-        return Check(problem, known, claim, state, checks).step()
+        outcome = Check(problem, known, claim, state, checks).step()
+        if isinstance(outcome, Finding) and outcome.agrees is not False and has_fields(every_run):
+            points = suspects(problem, known, every_run, memory, _MATTERS * max(claim[0], NEGLIGIBLE), rng)
+            if len(points) and (len(checks) + len(points) > state.budget or state.second_looks == _MOST_SECOND_LOOKS):
+                return replace(outcome, agrees=None, suspects=True)
+            if len(points):
+                state.second_looks += 1
+                state.probes += range(len(checks), len(checks) + len(points))
+                return points
+        return outcome
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,11 @@ def next_round(
         state = CheckState.read(
             plan.get("check") or {"budget": plan["calls"], "spends_all": plan.get("spends_all", True)}
         )
-        observations = observe(study, without_ignored(earlier, row.state))[0]
+        kept = without_ignored(earlier, row.state)
+        observations = observe(study, kept)[0]
         claim = pf, pf * (row.figures.get("cov") or 0.0)
-        outcome = check_step(study.problem, observations, row.state, claim, state, checks)
+        every_run = observe(study, [*kept, *own])[0]
+        outcome = check_step(study.problem, observations, row.state, claim, state, checks, every_run)
         if not isinstance(outcome, Finding):
             return outcome, {"verifying": {**plan, "check": state.stored()}, "rounds": row.rounds + 1}
     return None, {

@@ -62,5 +62,7 @@ def _sentences(finding: Finding, calls: int, pf: float) -> Iterator[str]:
     yield f"They would have found a hidden region as likely as pf in {math.floor(100 * finding.power)}% of cases."
     if finding.untraced:
         yield f"{finding.untraced} failed far out, in a region whose size is not known."
-    if not finding.agrees:
+    if finding.suspects:
+        yield "Their values at the places that did not govern point to a further region. Verify with more runs."
+    elif not finding.agrees:
         yield f"To agree takes a factor under {FACTOR:g}, {ENOUGH_POWER:.0%} of cases, and no unexplained failure."

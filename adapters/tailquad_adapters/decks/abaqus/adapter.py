@@ -23,6 +23,7 @@ from tailquad_adapters.errors import ModelError, UnavailableError
 from tailquad_adapters.fields import FieldValues
 from tailquad_adapters.python.references import files_used_by
 from tailquad_adapters.readers.text import read_if_there, read_output_file, read_text
+from tailquad_adapters.templated import read_each
 
 _QUEUEING = r"license request queued|Total time in queue"
 _NO_LICENCE = (
@@ -105,7 +106,7 @@ class AbaqusModel(DeckModel):
             source = f"{job}.{'odb' if in_odb else 'dat'}: {reduction.describe(selection)}"
             return reduction.value_of(selection), source, reduction.doubts_about(selection)
 
-        return self.read_outputs(read)
+        return read_each(self.outputs, read)
 
 
 def _job_submitted_by(script: str) -> str:

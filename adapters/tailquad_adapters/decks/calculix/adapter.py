@@ -9,7 +9,7 @@ from tailquad_adapters.decks.calculix import log, parameters
 from tailquad_adapters.decks.calculix.results import CalculixResults
 from tailquad_adapters.decks.deck import JOB, DeckModel
 from tailquad_adapters.readers.text import read_output_file
-from tailquad_adapters.templated import files_in
+from tailquad_adapters.templated import files_in, read_each
 
 
 class CalculixModel(DeckModel):
@@ -28,6 +28,6 @@ class CalculixModel(DeckModel):
         printed = read_output_file(folder, LOG)
         log.require_success(printed, exit_code)
         results = CalculixResults(folder, JOB)
-        reading = self.read_outputs(lambda name, output: results.read(output))
+        reading = read_each(self.outputs, lambda name, output: results.read(output))
         reading.warnings += log.warnings_in(printed)
         return reading
