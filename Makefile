@@ -5,17 +5,21 @@ unexport PYTHONDONTWRITEBYTECODE
 # The dev extra is large, so the demo does without it.
 install = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-slow lint constraints
+.PHONY: demo test test-slow test-deployment lint constraints
 
 demo: .venv/demo-ready
 	$(BIN)/tailquad run examples/dome/study.toml
 	@echo 'The exact answer is 1.96e-07. Next: . .venv/bin/activate && tailquad init --list'
 
 test: .venv/test-ready
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not deployment" $(TESTS)
 
 test-slow: .venv/test-ready
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow $(TESTS)
+
+# As root, with the Debian packages that docs/architecture.md lists.
+test-deployment: .venv/test-ready
+	$(BIN)/python -m pytest -m deployment $(TESTS)
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .
@@ -38,7 +42,7 @@ $(BIN)/python:
 
 .venv/test-ready: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv"
-	$(install) -e ".[dev,fem,opensees,postgres]"
+	$(install) -e ".[batch,dev,fem,opensees,postgres]"
 # A Tcl OpenSees to test with. Its interpreter needs none of its many dependencies.
 	$(install) --no-deps opensees
 	@touch $@ .venv/demo-ready

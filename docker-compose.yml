@@ -2,9 +2,8 @@
 name: tailquad
 
 x-tailquad: &tailquad
-  build: .
   image: tailquad:local
-  pull_policy: build
+  pull_policy: never
   init: true
   restart: unless-stopped
   shm_size: 256m
@@ -30,6 +29,9 @@ services:
 
   head:
     <<: *tailquad
+    # Built once, here, so that every service has the same Python and Ray.
+    build: .
+    pull_policy: build
     command: ["tailquad", "head", "--host", "head"]
     environment: *cluster
 

@@ -22,6 +22,7 @@ from tailquad_study.results.records import (
     Page,
     Role,
     TokenInfo,
+    WaitingRuns,
     Workers,
 )
 from tailquad_study.results.result import ACTIVE, Result
@@ -74,15 +75,21 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def submit(self, study: Mapping[str, Any] | str | os.PathLike[str], idempotency_key: str | None = None) -> Result:
-        """Checks a study, given as a dict or a path, and sends it with its files. Raises StudyError."""
+    def submit(
+        self, study: Mapping[str, Any] | str | os.PathLike[str], idempotency_key: str | None = None, fresh: bool = False
+    ) -> Result:
+        """Checks a study, given as a dict or a path, and sends it with its files. Raises StudyError.
+
+        A `fresh` study takes over no run of an earlier one.
+        """
         from tailquad_study.definition.bundle import load_bundle
 
         bundle = load_bundle(study)
         files = {name: self._send("POST", "files", file=path).json() for name, path in bundle.files.items()}
         # With a key, sending again after a lost reply cannot make a second study.
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return self._result("POST", "studies", json={"study": bundle.study.source, "files": files}, headers=headers)
+        body = {"study": bundle.study.source, "files": files} | ({"fresh": True} if fresh else {})
+        return self._result("POST", "studies", json=body, headers=headers)
 
     def status(self, study: StudyId) -> Result:
         return self._result("GET", _path(study))
@@ -173,6 +180,9 @@ class Client:
 
     def workers(self) -> Workers:
         return Workers(**self._get("workers").json())
+
+    def waiting(self) -> list[WaitingRuns]:
+        return [WaitingRuns(**item) for item in self._get("waiting").json()]
 
     def tokens(self) -> list[TokenInfo]:
         return [TokenInfo(**item) for item in self._get("tokens").json()]

@@ -87,6 +87,8 @@ class Adapter(Section):
     """It has `prepare_chunk` and `read_chunk`, to make many cheap runs in one process."""
     inputs_by_position: ClassVar[bool] = False
     """The order of the study's variables is then part of the model."""
+    answers_at_once: ClassVar[bool] = False
+    """Its answer is one file that is whole or unreadable, and so counts even if no one saw the process end."""
     reads_solver_files: ClassVar[bool] = False
     """Our own readers interpret its results, so a run that an earlier release read may differ from a new one."""
 
@@ -103,6 +105,14 @@ class Adapter(Section):
     @property
     def licences_needed(self) -> dict[str, int]:
         return self.licences
+
+    def shows_its_model(self) -> bool:
+        """Whether this section and its files are the whole model, so that a point never needs a second run."""
+        return False
+
+    def reads_by_position(self, files: Mapping[str, Path]) -> bool:
+        """Whether another order of the study's variables could change what a run gives."""
+        return self.inputs_by_position
 
     def named_files(self) -> dict[str, str]:
         """The files and folders that the study names, each with the key that names it."""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailquad_adapters.errors import ModelError, WrongOutputsError
+from tailquad_adapters.readers.text import storable
 
 MOST_PLACES = 1_000_000
 """In all the fields of one run."""
@@ -78,7 +79,7 @@ Outputs = dict[str, Output]
 
 def field_of(given: Sequence[Any] | Mapping[Any, Any] | NDArray[Any], extreme: Extreme | None = None) -> FieldValues:
     """From a list, or from a dict whose keys label the places."""
-    labels = tuple(map(str, given)) if isinstance(given, Mapping) else None
+    labels = tuple(storable(str(label)) for label in given) if isinstance(given, Mapping) else None
     values = np.array(list(given.values()) if isinstance(given, Mapping) else given, dtype=float)
     if values.ndim != 1 or not len(values):
         raise ModelError("a field needs one value for each place, and at least one place")

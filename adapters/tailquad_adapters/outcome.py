@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tailquad_adapters.fields import Outputs
+from tailquad_adapters.readers.text import storable
 
 Ending = Literal["done", "model_error", "timed_out", "could_not_start", "worker_lost", "cancelled"]
 
@@ -30,5 +31,4 @@ class Outcome:
     """It is retried, and never taken for a collapse."""
 
     def __post_init__(self) -> None:
-        """A database takes neither a null character nor the lone surrogate that stands for an undecodable byte."""
-        object.__setattr__(self, "message", self.message.replace("\0", "").encode(errors="backslashreplace").decode())
+        object.__setattr__(self, "message", storable(self.message))

@@ -34,6 +34,9 @@ class TemplatedModel(Adapter):
     template: FileNames = Field(min_length=1, max_length=100)
     """The first is the main deck."""
 
+    def shows_its_model(self) -> bool:
+        return True
+
     def named_files(self) -> dict[str, str]:
         return {**super().named_files(), **dict.fromkeys(self.template, "template")}
 

@@ -8,7 +8,7 @@ import os
 import shutil
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -54,6 +54,18 @@ class Host:
                     found.append(process)
         return found
 
+    @contextmanager
+    def entered(self) -> Iterator[None]:
+        """The calling thread's sockets are on this host for as long as the block lasts."""
+        enter = ctypes.CDLL(None).setns
+        with Path("/proc/thread-self/ns/net").open() as home, Path(f"/proc/{self.pid}/ns/net").open() as own:
+            if enter(own.fileno(), 0):
+                raise OSError("cannot enter the network namespace")
+            try:
+                yield
+            finally:
+                enter(home.fileno(), 0)
+
     def power_off(self) -> None:
         while processes := self.processes():
             for process in processes:
@@ -85,17 +97,8 @@ class Network:
                 f"mount --bind {folder / 'hosts'} /etc/hosts"
             )
 
-    @contextmanager
-    def entered(self) -> Iterator[None]:
-        """The calling thread's sockets are on this network for as long as the block lasts."""
-        enter = ctypes.CDLL(None).setns
-        with Path("/proc/thread-self/ns/net").open() as home, Path(f"/proc/{self._switch.pid}/ns/net").open() as switch:
-            if enter(switch.fileno(), 0):
-                raise OSError("cannot enter the network namespace")
-            try:
-                yield
-            finally:
-                enter(home.fileno(), 0)
+    def entered(self) -> AbstractContextManager[None]:
+        return self._switch.entered()
 
     def connect(self, name: str, connected: bool) -> None:
         """A host that is off the bridge keeps its link, so its packets vanish without an error."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tailquad.cli import authoring, running, serving, stored
+from tailquad.cli import authoring, pooling, running, serving, stored
 from tailquad.cli.output import INVALID, complain
 from tailquad_study.errors import NotFoundError, StudyError, TailquadError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for commands in (authoring, running, stored, serving):
+for commands in (authoring, pooling, running, stored, serving, pooling):
     app.add_typer(commands.app)
 
 

@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -15,9 +16,11 @@ from tailquad_study.errors import SetupError
 from tailquad_study.results.result import ACTIVE, Result
 
 if TYPE_CHECKING:
+    from tailquad_service.coordinator.process import CoordinatorProcess
     from tailquad_service.operations.operations import Operations
 
-_DEATHS_ALLOWED = 3
+_PATIENCE = 20.0
+"""Seconds for which `run` bears a trouble on this machine, while no run ends."""
 _WORTH_STOPPING_FOR = (
     "likely_percentage",
     "impossible_sign",
@@ -51,6 +54,31 @@ def showing_progress() -> Iterator[Callable[[Result], None]]:
         yield show
 
 
+class _TroubleWatch:
+    def __init__(self, operations: "Operations", coordinator: "CoordinatorProcess", log_file: Path) -> None:
+        self._operations, self._coordinator, self._log_file = operations, coordinator, log_file
+        self._said: set[str] = set()
+        self._calls, self._well_at, self._looked_at = 0, time.monotonic(), 0.0
+
+    def look(self, calls: int) -> None:
+        """Says each trouble once. Raises SetupError for one that lasts, unless a cluster may yet mend it."""
+        if (now := time.monotonic()) - self._looked_at < 1:
+            return
+        cluster, self._looked_at = self._operations.workers(), now
+        troubles = [*filter(None, [self._coordinator.trouble]), *cluster.troubles]
+        for trouble in set(troubles) - self._said:
+            complain(f"Warning: {trouble}")
+        self._said.update(troubles)
+        # A worker that is in trouble may still be running a solver, which giving up would end.
+        is_working = not self._coordinator.trouble and any(
+            worker.busy_cores for worker in cluster.items if worker.online
+        )
+        if not troubles or is_working or calls != self._calls or self._operations.settings.ray_address:
+            self._calls, self._well_at = calls, now
+        elif now - self._well_at > _PATIENCE:
+            raise SetupError(f"{troubles[0]}\n{self._log_file} says more. Every finished run is kept.")
+
+
 def drive(operations: "Operations", study_id: str, cores: int | None) -> Result:
     """Runs a coordinator for this one study until it ends, or waits for results by hand."""
     from tailquad.local_home import cores_for
@@ -74,15 +102,12 @@ def drive(operations: "Operations", study_id: str, cores: int | None) -> Result:
         ) as coordinator,
         showing_progress() as show,
     ):
-        deaths, progress = 0, result.calls
+        watch = _TroubleWatch(operations, coordinator, log_file)
         while not interrupted and result.status in ACTIVE and result.message != WAITING_FOR_HAND:
             show(result)
             time.sleep(0.05)
             result = operations.status(study_id)
-            if progress != (progress := result.calls):
-                deaths = coordinator.deaths
-            if coordinator.deaths - deaths >= _DEATHS_ALLOWED and not operations.settings.ray_address:
-                raise SetupError(f"the coordinator keeps ending; {log_file} says why. Every finished run is kept.")
+            watch.look(result.calls)
         if interrupted:
             complain("Stopping the solvers.")
     if interrupted:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tailquad.cli.output import Cores, Home, Json, StudyFile, Url, finish, print_result
+from tailquad.cli.output import Cores, Home, Json, StudyFile, Url, complain, finish, print_result
 
 app = typer.Typer()
 
@@ -15,7 +15,7 @@ def run(
     as_json: Json = False,
     cores: Cores = None,
     home: Home = None,
-    fresh: Annotated[bool, typer.Option("--fresh", help="Start anew, and leave the earlier study as it is.")] = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Start anew, and take over no earlier run.")] = False,
     max_calls: Annotated[int | None, typer.Option(min=1, help="Go on with a larger budget.")] = None,
 ) -> None:
     """Run a study on this machine, or go on with it.
@@ -24,16 +24,18 @@ def run(
     2 invalid input, 3 budget exhausted, 4 waiting for results by hand, 130 interrupted.
     """
     from tailquad.cli.following import drive
-    from tailquad.local_home import require_local_solver, store_bundle
+    from tailquad.local_home import require_local_solver, settings_for, store_bundle
     from tailquad_service.operations.operations import Operations
-    from tailquad_service.settings import Settings
     from tailquad_study.definition.bundle import load_bundle
 
-    bundle, settings = load_bundle(study), Settings.load(home=home)
+    bundle = load_bundle(study)
+    settings = settings_for(bundle, study, home)
     if settings.ray_address is None:
         require_local_solver(bundle.study, settings.licences)
     operations = Operations(settings)
-    result = operations.status(store_bundle(operations, bundle, fresh))
+    study_id, is_new = store_bundle(operations, bundle, fresh)
+    result, place = operations.status(study_id), "the database" if settings.database_url else settings.home.absolute()
+    complain(f"Starting a new study in {place}. {result.notice}".strip() if is_new else f"Found the study in {place}.")
     larger = max_calls if max_calls and max_calls > result.max_calls else None
     if result.status in ("failed", "cancelled") or (larger and result.status != "converged"):
         operations.resume(result.id, larger)
@@ -48,6 +50,7 @@ def submit(
     key: Annotated[
         str | None, typer.Option(help="An idempotency key: the same key never makes a second study.")
     ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Take over no run of an earlier study.")] = False,
     url: Url = None,
 ) -> None:
     """Send a study and its files to a server."""
@@ -55,9 +58,11 @@ def submit(
     from tailquad.client import Client
 
     client = Client(url)
-    result = client.submit(study, key)
+    result = client.submit(study, key, fresh)
     if not wait:
         return print_result(result, as_json)
+    if result.notice:
+        complain(result.notice)
     with showing_progress() as show:
         result = client.wait(result, progress=show)
     finish(result, as_json)

@@ -1,29 +1,46 @@
 """Commands for those who run the service: the server, a cluster's head and workers, and tokens."""
 
+import math
 import os
+import re
 import signal
 import threading
+import time
 from typing import Annotated, Literal
 
 import typer
 
 from tailquad.cli.output import Cores, Home, Json, Url, complain, print_json, print_table, say
 from tailquad.cli.stored import connect
-from tailquad_study.errors import SetupError
+from tailquad_study.errors import SetupError, StudyError
 
 app = typer.Typer()
 token_app = typer.Typer(help="Make, list and revoke named tokens.", no_args_is_help=True)
 app.add_typer(token_app, name="token")
 
 
-def _until_signal() -> threading.Event:
+Solvers = Annotated[list[str] | None, typer.Option(metavar="NAME=COMMAND", help="Where a solver is on the worker.")]
+
+
+def seconds_in(text: str | None, flag: str) -> float:
+    """Schedulers read a bare number or 30:00 in different ways, so neither is taken."""
+    if text is None:
+        return math.inf
+    if found := re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|m|min|h|d)", text.strip().lower()):
+        return float(found[1]) * {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}[found[2]]
+    if found := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip()):
+        return sum(int(part or 0) * unit for part, unit in zip(found.groups(), (86_400, 3600, 60, 1), strict=True))
+    raise StudyError(f"{flag}: write a time such as 90s, 30min, 48h or 48:00:00")
+
+
+def until_signal() -> threading.Event:
     stop = threading.Event()
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, lambda *_: stop.set())
     return stop
 
 
-def _require_ray_token() -> None:
+def require_ray_token() -> None:
     from tailquad_workers.ray_setup import has_token
 
     if not has_token():
@@ -52,7 +69,7 @@ def serve(
 
     settings = Settings.load(home=home)
     if settings.ray_address:
-        _require_ray_token()
+        require_ray_token()
     configure_logs(settings.log_format)
     run_server(settings, host, port, cores, announce)
 
@@ -66,13 +83,14 @@ def head(
     from tailquad_service.logs import configure_logs
     from tailquad_service.settings import Settings
     from tailquad_workers.cluster import ClusterLostError
+    from tailquad_workers.ray_setup import UnfitError
     from tailquad_workers.standing import run_head
 
-    _require_ray_token()
+    require_ray_token()
     configure_logs(Settings.load().log_format)
     try:
-        run_head(host, port, _until_signal())
-    except ClusterLostError as error:
+        run_head(host, port, until_signal())
+    except (ClusterLostError, UnfitError) as error:
         raise SetupError(str(error)) from None
 
 
@@ -84,28 +102,38 @@ def worker(
     cores: Annotated[
         int | None, typer.Option("--cores", "--workers", min=1, help="Cores for solver runs.  [default: all]")
     ] = None,
-    solver: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=COMMAND", help="Where a solver is on this machine.")
-    ] = None,
+    solver: Solvers = None,
     name: Annotated[str, typer.Option(help="Shown in lists.  [default: the host's name]")] = "",
+    wall_time: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Take no run that would outlast this, as in 48h.  [default: the job's]"),
+    ] = None,
+    idle_time: Annotated[str | None, typer.Option(metavar="TIME", help="Leave after this long with no run.")] = None,
     home: Home = None,
 ) -> None:
     """Join a standing cluster, and run solvers for it."""
     from tailquad_service.logs import configure_logs
     from tailquad_service.settings import Settings
+    from tailquad_workers.ray_setup import UnfitError
     from tailquad_workers.solvers import find_program, setting_for
     from tailquad_workers.standing import run_worker
+    from tailquad_workers.worker import Shift
 
     settings = Settings.load(home=home, ray_address=address)
     if settings.ray_address is None:
         raise SetupError("name the cluster's head with --address or TAILQUAD_RAY_ADDRESS")
-    _require_ray_token()
+    require_ray_token()
     for solver_name, _, command in (each.partition("=") for each in solver or ()):
         os.environ[setting_for(solver_name)] = command
         if find_program(solver_name) is None:
             raise SetupError(f"--solver {solver_name}: {command or solver_name} is not a program on this machine")
     configure_logs(settings.log_format)
-    run_worker(settings.ray_address, settings.home, cores or os.cpu_count() or 1, name, _until_signal())
+    left = min(seconds_in(wall_time, "--wall-time"), float(os.environ.get("SLURM_JOB_END_TIME", "inf")) - time.time())
+    shift = Shift(left, time.time() + left, seconds_in(idle_time, "--idle-time"))
+    try:
+        run_worker(settings.ray_address, settings.home, cores or os.cpu_count() or 1, name, shift, until_signal())
+    except UnfitError as error:
+        raise SetupError(str(error)) from None
 
 
 @app.command()
@@ -121,6 +149,8 @@ def workers(as_json: Json = False, url: Url = None, home: Home = None) -> None:
     print_table(("worker", "state", "busy", "solvers"), rows)
     for pool in cluster.licences:
         say(f"licences {pool.name}: {pool.in_use} in use" + (f" of {pool.size}" if pool.size is not None else ""))
+    for trouble in cluster.troubles:
+        say(f"Warning: {trouble}")
 
 
 @token_app.command("create")

@@ -57,12 +57,12 @@ def locate(study: str, url: str | None, home: Path | None) -> "tuple[Client | Op
         return connect(url, home), study
     if url is not None:
         raise StudyError(f"--url: a study on a server goes by its id, which tailquad list shows, and not by {study}")
-    from tailquad.local_home import find_bundle
+    from tailquad.local_home import find_bundle, settings_for
     from tailquad_service.operations.operations import Operations
-    from tailquad_service.settings import Settings
     from tailquad_study.definition.bundle import load_bundle
 
-    bundle, operations = load_bundle(study), Operations(Settings.load(home=home))
+    bundle = load_bundle(study)
+    operations = Operations(settings_for(bundle, Path(study), home))
     if (study_id := find_bundle(operations, bundle)) is None:
         raise NotFoundError(
             f"{study}, as it is now, has not been run in {operations.settings.home}; "

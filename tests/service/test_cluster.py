@@ -33,7 +33,7 @@ def test_the_compose_file_is_valid_has_no_default_secret_and_publishes_only_the_
         "api": ["127.0.0.1:8000:8000"]
     }
     assert all(set(each.get("depends_on", ())) <= services.keys() for each in services.values())
-    assert (ROOT / services["worker"]["build"] / "Dockerfile").is_file()
+    assert [(ROOT / each["build"] / "Dockerfile").is_file() for each in services.values() if "build" in each] == [True]
 
 
 def test_files_and_logs_travel_and_runs_go_where_their_solver_is(cluster, tmp_path):
@@ -61,5 +61,5 @@ def test_runs_outlive_the_server_and_are_collected(cluster, tmp_path):
 
 
 def test_a_short_drill(cluster, tmp_path):
-    tally = Drill(cluster, tmp_path, seed=1).run(7, print)
-    assert (tally.passed, len(tally.faults)) == (True, 7), tally
+    tally = Drill(cluster, tmp_path, seed=1).run(9, print)
+    assert (tally.passed, len(tally.faults)) == (True, 9), tally

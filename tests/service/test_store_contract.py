@@ -127,7 +127,7 @@ def test_a_lease_runs_on_the_databases_clock(operations, tmp_path):
     for seconds, expired in ((60, []), (-1, [token])):
         with operations.database.write() as connection:
             workers.renew_lease(connection, WorkerReport("worker", "Worker", 2, ["python"], {}), seconds)
-            assert attempts.out_of_lease(connection) == expired
+            assert list(attempts.out_of_lease(connection)) == expired
 
 
 def test_async_refills_after_any_result_and_rounds_wait_for_all(operations, tmp_path):

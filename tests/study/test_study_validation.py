@@ -1,15 +1,17 @@
 import json
+import subprocess
+import sys
 import tomllib
 
 import jsonschema_rs
 import pytest
 
 from tailquad import StudyError
-from tailquad_study.definition.bundle import load_bundle
+from tailquad_study.definition.bundle import bundle_of, load_bundle
 from tailquad_study.definition.schema import study_schema
 from tailquad_study.definition.study import parse_study
 from tests.support.needs import EXAMPLES
-from tests.support.studies import STANDARD, plane, standard_normals
+from tests.support.studies import STANDARD, formula_study, plane, standard_normals
 
 
 def with_variable(**variable):
@@ -100,3 +102,15 @@ def test_the_schema_accepts_every_example_and_refuses_a_wrong_key():
         validator.validate(tomllib.loads(path.read_text()))
     assert not validator.is_valid({**plane(), "method": {"batchsize": 4}})
     assert parse_study({**plane(), "$schema": "schema.json"}).method.name == "auto"
+
+
+def test_a_windows_path_with_a_drive_is_a_file_from_outside(tmp_path):
+    (tmp_path / "C:/models").mkdir(parents=True)
+    (tmp_path / "C:/models/beam.py").write_text("def model(x):\n    return {'y': 1}")
+    study = {**formula_study("3 - y"), "model": {"adapter": "python", "script": "C:\\models\\beam.py"}}
+    assert list(bundle_of(study, tmp_path).files) == ["beam.py"]
+
+
+def test_the_client_needs_nothing_that_windows_lacks():
+    code = "import sys; sys.modules['fcntl'] = None; import tailquad.cli, tailquad.client, tailquad.in_process"
+    assert subprocess.call([sys.executable, "-c", code]) == 0

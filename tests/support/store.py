@@ -23,7 +23,7 @@ def open_operations(home, url=None, **settings):
 
 
 def submit(operations, study):
-    return store_bundle(operations, load_bundle(study), fresh=True)
+    return store_bundle(operations, load_bundle(study), fresh=True)[0]
 
 
 def open_runs(operations, study_id):

@@ -3,15 +3,18 @@ import os
 import subprocess
 import sys
 import textwrap
+import threading
 
 import pytest
 
 from benchmarks.lab.processes import processes_in, wait_for
+from tailquad_adapters.python.adapter import PythonModel
 from tailquad_study.definition.study import parse_study
 from tailquad_study.runs.judging import judge
 from tailquad_workers.jobs import FilePart, Job, Orders
 from tailquad_workers.local import run_here
-from tailquad_workers.worker import Seat, Worker
+from tailquad_workers.seat import Seat
+from tailquad_workers.worker import Worker
 from tests.support.solvers import run_once
 from tests.support.studies import formula_study
 
@@ -169,3 +172,49 @@ def test_a_cancel_ends_the_whole_tree(tmp_path):
     worker.exchange(Orders(cancel=[job.token]))
     assert outcome_on(worker).ending == "cancelled"
     assert not processes_in(tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"", b'{"reason": "exi', bytes(40), b"[]"])
+@pytest.mark.parametrize("name", ["outcome.json", "exit.json", "job.json"])
+def test_a_torn_record_costs_at_most_its_run(tmp_path, name, content):
+    job = started(worker := Worker(tmp_path, 1), script(tmp_path, "return {'y': x['a']}").read_bytes())
+    outcome_on(worker)
+    record = worker._seat.folder / "attempts" / job.token
+    (record / "outcome.json").write_bytes(content)
+    (record / name).write_bytes(content)
+    outcome = outcome_on(restarted := Worker(worker._seat, 1))
+    assert (outcome.ending, outcome.outputs) == (
+        ("could_not_start", {}) if name == "job.json" else ("done", {1: {"y": 4}})
+    )
+    assert restarted.exchange(Orders(forget=[job.token])).attempts == {}
+
+
+def test_a_worker_on_another_host_collects_what_is_left_in_its_home(tmp_path):
+    job = started(worker := Worker(tmp_path, 1), script(tmp_path, "return {'y': x['a']}").read_bytes())
+    outcome_on(worker)
+    assert Worker(tmp_path, 1).exchange(Orders()).attempts == {}  # its owner is alive
+    (left := tmp_path / "workers/old-container-1/attempts").mkdir(parents=True)
+    (worker._seat.folder / "attempts" / job.token).rename(left / job.token)
+    assert outcome_on(Worker(tmp_path, 1)).outputs == {1: {"y": 4}}
+
+
+def test_a_worker_answers_while_it_reads(tmp_path, monkeypatch):
+    reading, gate = threading.Event(), threading.Event()
+    monkeypatch.setattr(PythonModel, "read", lambda *_: reading.set() or (gate.wait(60) and {"y": 1}))
+    job = started(worker := Worker(tmp_path, 1), script(tmp_path, "return {'y': 1}").read_bytes())
+    wait_for(lambda: worker.exchange(Orders()) and reading.is_set(), "the reading to begin")
+    assert worker.exchange(Orders()).attempts == {job.token: None}
+    gate.set()
+    assert outcome_on(worker).ending == "done"
+
+
+def test_a_large_result_is_read_by_another_process(tmp_path, monkeypatch):
+    monkeypatch.setattr(PythonModel, "read", None)
+    body = "open('results', 'wb').write(bytes(11 * 2**20))\nreturn {'y': 2}"
+    started(worker := Worker(tmp_path, 1), script(tmp_path, body).read_bytes())
+    assert outcome_on(worker).outputs == {1: {"y": 2}}
+
+
+def test_a_signal_to_all_of_a_jobs_processes_is_not_the_models_fault(tmp_path):
+    script(tmp_path, "os.kill(os.getppid(), 15); os.kill(os.getpid(), 15)")
+    assert run_once(tmp_path, {**MODEL, "retries": 0}, {"a": 1}).ending == "worker_lost"

@@ -18,6 +18,7 @@ from typing import Any
 from tailquad_workers import ray_setup
 from tailquad_workers.jobs import Orders, WorkerReport
 from tailquad_workers.solvers import REAL_HOME
+from tailquad_workers.versions import mismatch_in
 from tailquad_workers.worker import Worker
 
 log = logging.getLogger("tailquad.cluster")
@@ -29,8 +30,8 @@ class ClusterLostError(Exception):
     """Ray cannot join a cluster twice, so the process must start again."""
 
 
-def start_embedded(home: Path, cores: int) -> Any:
-    """A Ray that listens on loopback only, with one worker. Keep the handle, or the worker ends."""
+def start_embedded(kind: type, *arguments: Any) -> Any:
+    """A Ray that listens on loopback only, with one actor. Keep the handle, or the actor ends."""
     folder = ray_setup.prepare(loopback_only=True, own_token=True)
     import ray
 
@@ -44,7 +45,7 @@ def start_embedded(home: Path, cores: int) -> Any:
         **_QUIET,
     )
     os.environ["HOME"] = os.environ[REAL_HOME]
-    return ray.remote(Worker).options(name="local", num_cpus=0, max_restarts=-1).remote(home, cores)
+    return ray.remote(kind).options(name="local", num_cpus=0, max_restarts=-1).remote(*arguments)
 
 
 def join(address: str) -> Callable[[], bool]:
@@ -56,15 +57,23 @@ def join(address: str) -> Callable[[], bool]:
     node = None
     if not ray_setup.is_this_machine(host):
         node = ray_setup.start_node(folder, own_address, [f"--address={host}:{port}"])
-        while b"Ray runtime started" not in (printed := (folder / "node.log").read_bytes()):
+        while b"Ray runtime started" not in (folder / "node.log").read_bytes():
             if node.poll() is not None:
-                raise ClusterLostError(f"could not join {address}: {printed[-400:].decode(errors='replace')}")
+                text = (folder / "node.log").read_text(errors="replace")
+                raise _unfit(text) or ClusterLostError(f"could not join {address}: {text[-400:]}")
             time.sleep(0.1)
     import ray
 
-    ray.init(address=f"{host}:{port}", _node_ip_address=own_address, _temp_dir=str(folder) if node else None, **_QUIET)
+    try:
+        ray.init(f"{host}:{port}", _node_ip_address=own_address, _temp_dir=str(folder) if node else None, **_QUIET)
+    except RuntimeError as error:
+        raise _unfit(str(error)) or error from None
     os.environ["HOME"] = os.environ[REAL_HOME]
     return lambda: node is None or node.poll() is None
+
+
+def _unfit(printed: str) -> ray_setup.UnfitError | None:
+    return ray_setup.UnfitError(reason) if (reason := mismatch_in(printed)) else None
 
 
 def _await_head(address: str) -> tuple[str, int]:
@@ -117,7 +126,7 @@ class Cluster:
     def _keep_watch(self) -> None:
         try:
             if self.address is None:
-                self._actors = {"local": start_embedded(self._home, self._cores)}
+                self._actors = {"local": start_embedded(Worker, self._home, self._cores)}
                 self.connected_since = time.monotonic()
                 threading.Event().wait()
             else:

@@ -23,6 +23,9 @@ LOG_HEAD = LOG_TAIL = 2**20
 _OVERLAP, _MOST_KEPT = 8192, 20
 GRACE = 3.0
 STOP_COMMAND_TIME = 30.0
+WORTH_SYNCING = 1.0
+"""Seconds. The results of a longer run are put safely on disk before it is recorded as ended."""
+_ENDED_FROM_OUTSIDE = (-signal.SIGTERM, -signal.SIGKILL, 128 + signal.SIGTERM, 128 + signal.SIGKILL)
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
@@ -107,9 +110,12 @@ class Watch:
         self.attempt, self.launch = attempt, launch
         self.log = Log(launch["log"], launch["watched"])
         self.clocks = {"running": 0.0, "queueing": 0.0}
-        self.orphaned = threading.Event()
-        signal.signal(signal.SIGTERM, lambda *_: self.orphaned.set())
+        self.orphaned, self.terminated = threading.Event(), False
+        signal.signal(signal.SIGTERM, self._terminate)
         threading.Thread(target=_await_worker_death, args=(launch["lifeline"], self.orphaned), daemon=True).start()
+
+    def _terminate(self, *_: object) -> None:
+        self.terminated = True
 
     def run(self, command: list[str], stop_command: list[str]) -> tuple[str, int]:
         """Why it ended, and its exit code."""
@@ -150,7 +156,7 @@ class Watch:
             clocks[state], then = clocks[state] + now - then, now
             if solver.poll() is not None:
                 break
-            if self.orphaned.is_set():
+            if self.terminated or self.orphaned.is_set():
                 return "orphaned"
             if os.path.exists(os.path.join(self.attempt, "cancel")):
                 return "cancelled"
@@ -158,7 +164,9 @@ class Watch:
                 return "timed_out"
             if waiting and clocks["queueing"] > launch["longest_wait"]:
                 return "no_licence"
-        return "exited"
+        # A scheduler signals all of a job's processes, in any order. That must not pass for the model's own end.
+        lost_worker = solver.returncode != 0 and self.orphaned.wait(GRACE * (solver.returncode in _ENDED_FROM_OUTSIDE))
+        return "orphaned" if self.terminated or lost_worker else "exited"
 
 
 def _has_children() -> bool:
@@ -190,6 +198,16 @@ def _end_tree(group: int) -> None:
             os.killpg(group, signal.SIGKILL)
 
 
+def _sync(*paths: str) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
 def supervise(attempt: str, launch: dict[str, Any]) -> dict[str, Any]:
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
     watch = Watch(attempt, launch)
@@ -205,6 +223,9 @@ def supervise(attempt: str, launch: dict[str, Any]) -> dict[str, Any]:
             ending["before"] = stage
             break
     watch.log.close()
+    if watch.clocks["running"] > WORTH_SYNCING:
+        for folder, _, names in os.walk(launch["folder"]):
+            _sync(folder, *(path for name in names if os.path.isfile(path := os.path.join(folder, name))))
     disk_full = watch.log.unwritable or os.statvfs(launch["folder"]).f_bavail < 16
     return {**ending, "seconds": sum(watch.clocks.values()), "disk_full": disk_full}
 
@@ -222,6 +243,8 @@ def main(attempt: str) -> None:
             with open(os.path.join(attempt, "exit.part"), "w") as file:
                 json.dump(ending, file)
             os.replace(os.path.join(attempt, "exit.part"), os.path.join(attempt, "exit.json"))
+            if ending.get("seconds", 0) > WORTH_SYNCING:
+                _sync(os.path.join(attempt, "exit.json"), attempt)
             return
         except FileNotFoundError:
             return

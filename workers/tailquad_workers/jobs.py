@@ -1,5 +1,6 @@
 """What a worker is asked to do, and what it answers."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,6 +48,8 @@ class Orders:
     """Names to look for, besides the usual ones."""
     part: FilePart | None = None
     remove_studies: list[str] = field(default_factory=list)
+    refusal: str = ""
+    """Why this worker gets no runs."""
 
 
 @dataclass(frozen=True)
@@ -60,3 +63,9 @@ class WorkerReport:
     wanted: FilePart | None = None
     studies: list[str] = field(default_factory=list)
     """The studies that have folders here."""
+    release: str = "0.1.0"
+    """The first release sends none."""
+    trouble: str = ""
+    """Why it can take no run."""
+    seconds_left: float = math.inf
+    wall_time: float = math.inf

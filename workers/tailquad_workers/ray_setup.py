@@ -19,6 +19,7 @@ from pathlib import Path
 import psutil
 
 from tailquad_workers.solvers import REAL_HOME
+from tailquad_workers.versions import untried_ray
 
 NAMESPACE = "tailquad"
 OBJECT_STORE = 100 * 2**20
@@ -39,10 +40,16 @@ _SETTINGS = {
 _DEFAULTS = {"RAY_AUTH_MODE": "token", "RAY_gcs_rpc_server_reconnect_timeout_s": "20"}
 
 
+class UnfitError(Exception):
+    """This machine's versions do not suit, so trying again would not help."""
+
+
 def prepare(loopback_only: bool, own_token: bool = False) -> Path:
     """Sets this process's environment, and returns Ray's private folder, which is removed at exit."""
     if "ray" in sys.modules:
         raise RuntimeError("Ray was imported before its settings were made")
+    if reason := untried_ray():
+        raise UnfitError(reason)
     # Ray's sockets go below this folder, and their paths may have only 107 bytes.
     folder = Path(tempfile.mkdtemp(prefix="tq-", dir=None if len(tempfile.gettempdir()) < 25 else "/tmp"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

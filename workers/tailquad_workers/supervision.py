@@ -1,8 +1,6 @@
 """One attempt on a worker. All of its state is in a folder, so any later process can finish the reading."""
 
-import base64
 import contextlib
-import json
 import os
 import shutil
 import subprocess
@@ -17,17 +15,19 @@ import psutil
 
 from tailquad_adapters.adapter import LOG, Adapter, Launch, Reading, describe_exit
 from tailquad_adapters.errors import ModelError, UnavailableError, WrongOutputsError
-from tailquad_adapters.fields import are_finite, checked_outputs, numbers_in, pack_fields, with_fields
+from tailquad_adapters.fields import are_finite, checked_outputs
 from tailquad_adapters.outcome import Outcome
 from tailquad_adapters.registry import adapter_class
 from tailquad_workers import diagnosis, guardian
 from tailquad_workers.jobs import Job
 from tailquad_workers.locks import is_held, take_lock
+from tailquad_workers.records import read_outcome, read_record, write_outcome, write_record
 from tailquad_workers.solvers import find_program, how_to_get, solver_environment
 
 MARKER = "SOLVER_ATTEMPT"
 """In the environment of all of an attempt's processes, to find them if their guardian is killed."""
 _LOG_SENT = 32_768
+_LARGE = 10 * 2**20
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class SupervisedRun:
 
     @cached_property
     def job(self) -> Job:
-        return Job(**json.loads((self.record / "job.json").read_text()))
+        return Job(**(read_record(self.record / "job.json") or {}))
 
     @cached_property
     def model(self) -> Adapter:
@@ -55,13 +55,13 @@ class SupervisedRun:
         alive = take_lock(self.record / "alive")
         assert alive is not None
         try:
-            _write_json(self.record / "job.json", asdict(job))
+            write_record(self.record / "job.json", asdict(job))
             launch = self._prepare(files)
             timeout = self.model.timeout and self.model.timeout * len(job.runs)
             places = {"folder": str(self.folder), "log": str(self.folder / LOG), "lifeline": str(lifeline)}
             before = [[*_program(name), *words] for name, *words in launch.before]
             changes = {"timeout": timeout, "before": before, "watched": [*launch.watched, diagnosis.DISK_FULL]}
-            _write_json(self.record / "launch.json", {**asdict(launch), **places, **changes})
+            write_record(self.record / "launch.json", {**asdict(launch), **places, **changes}, durable=False)
             environment = solver_environment({**launch.environment, MARKER: job.token}, self.model.cpus)
             quiet = subprocess.DEVNULL
             command = [sys.executable, "-I", guardian.__file__, str(self.record)]
@@ -87,36 +87,50 @@ class SupervisedRun:
         with contextlib.suppress(OSError):
             (self.record / "cancel").touch()
 
+    @property
+    def is_running(self) -> bool:
+        return is_held(self.record / "alive")
+
     def outcome(self) -> Outcome | None:
         """None while it runs. The outcome is on disk before it is returned, if the disk has room."""
-        if (self.record / "outcome.json").exists():
-            stored = json.loads((self.record / "outcome.json").read_text())
-            fields = {number: base64.b64decode(text) for number, text in stored.pop("fields", {}).items()}
-            outputs = {int(number): with_fields(each, fields.get(number)) for number, each in stored["outputs"].items()}
-            return Outcome(**{**stored, "outputs": outputs})
-        if is_held(self.record / "alive"):
+        if self.is_running:
             return None
-        if not (self.record / "job.json").exists():
-            return Outcome("could_not_start", message="the worker could not write the run's record")
-        outcome = self._judge()
+        if outcome := read_outcome(self.record / "outcome.json"):
+            return outcome
+        if read_record(self.record / "job.json") is None:
+            self._end_strays()
+            return Outcome("could_not_start", message="the worker's record of the run is missing or damaged")
+        try:
+            outcome = self._judge()
+        except Exception as error:
+            outcome = diagnosis.unexpected(error, "reading its results")
         with contextlib.suppress(OSError):
             self._keep(outcome)
         return outcome
 
+    def outcome_read_apart(self) -> Outcome | None:
+        """Large results are read by a process of their own, which can neither hold up this one nor end it."""
+        with contextlib.suppress(OSError, TypeError):
+            size = sum(path.lstat().st_size for path in self.folder.rglob("*"))
+            if size > _LARGE and not (self.record / "outcome.json").exists():
+                code = subprocess.call([sys.executable, "-P", "-m", __name__, self.record, self.runs])
+                if code and not (self.record / "outcome.json").exists():
+                    return Outcome("could_not_start", message=f"the reader of its results {describe_exit(code)}")
+        return self.outcome()
+
     def forget(self) -> None:
         """Drops the record, and the run's folder unless someone may want to look into it."""
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, TypeError, ValueError):
             outcome = self.outcome()
             if outcome is None:
                 return
             if outcome.ending == "cancelled" or (outcome.ending == "done" and self.model.keep_folders == "failed"):
-                self._tidy(keep_log=outcome.ending == "done" and len(self.job.runs) == 1)
+                self._tidy(outcome, keep_log=outcome.ending == "done" and len(self.job.runs) == 1)
         shutil.rmtree(self.record, ignore_errors=True)
 
-    def _tidy(self, keep_log: bool) -> None:
+    def _tidy(self, outcome: Outcome, keep_log: bool) -> None:
         """An output that is not finite fails the run later, when the limit states are computed."""
-        outcome = self.outcome()
-        if outcome and not all(map(are_finite, outcome.outputs.values())):
+        if not all(map(are_finite, outcome.outputs.values())):
             return
         for entry in self.folder.iterdir():
             if entry.is_dir() and not entry.is_symlink():
@@ -142,9 +156,8 @@ class SupervisedRun:
         return self.model.prepare(self.folder, self.job.runs[0][1], program)
 
     def _judge(self) -> Outcome:
-        try:
-            ending = json.loads((self.record / "exit.json").read_text())
-        except FileNotFoundError:
+        ending = read_record(self.record / "exit.json") or {}
+        if "reason" not in ending:
             self._end_strays()
             ending = {"reason": "orphaned"}
         log = self._log()
@@ -177,6 +190,9 @@ class SupervisedRun:
             case "cancelled":
                 return Outcome("cancelled", answered)
             case "orphaned":
+                if self.model.answers_at_once and len(numbers) == 1:
+                    with contextlib.suppress(ModelError, UnavailableError):
+                        return Outcome("done", {numbers[0]: checked_outputs(self.model.read(self.folder, 0))})
                 return Outcome("worker_lost", answered, "the worker ended during the run")
         try:
             if "before" in ending:
@@ -188,8 +204,6 @@ class SupervisedRun:
             return diagnosis.outcome_of(error, ending["code"], self._whole_log())
         except (UnavailableError, OSError) as error:
             return Outcome("could_not_start", message=str(error))
-        except Exception as error:
-            return diagnosis.unexpected(error, "reading its results")
 
     def _whole_log(self) -> str:
         try:
@@ -203,12 +217,7 @@ class SupervisedRun:
         return text if len(text) <= _LOG_SENT else f"{text[: _LOG_SENT // 4]}\n[...]\n{text[-3 * _LOG_SENT // 4 :]}"
 
     def _keep(self, outcome: Outcome) -> None:
-        packed = {number: pack_fields(outputs) for number, outputs in outcome.outputs.items()}
-        record = asdict(replace(outcome, outputs={})) | {
-            "outputs": {number: numbers_in(outputs) for number, outputs in outcome.outputs.items()},
-            "fields": {number: base64.b64encode(each).decode() for number, each in packed.items() if each},
-        }
-        _write_json(self.record / "outcome.json", record, durable=outcome.seconds > 1)
+        write_outcome(self.record / "outcome.json", outcome, durable=outcome.seconds > guardian.WORTH_SYNCING)
 
     def _end_strays(self) -> None:
         for process in psutil.process_iter():
@@ -223,10 +232,5 @@ def _program(name: str) -> list[str]:
     return program
 
 
-def _write_json(path: Path, content: Any, durable: bool = False) -> None:
-    with path.with_suffix(".part").open("w") as file:
-        json.dump(content, file)
-        if durable:
-            file.flush()
-            os.fsync(file.fileno())
-    path.with_suffix(".part").replace(path)
+if __name__ == "__main__":
+    SupervisedRun(*map(Path, sys.argv[1:])).outcome()

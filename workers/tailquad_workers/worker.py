@@ -1,91 +1,120 @@
 """One machine's worker. It keeps nothing in memory that matters, so its process can be replaced."""
 
 import hashlib
-import itertools
+import math
 import os
 import shutil
-import socket
 import time
-import uuid
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 
 from tailquad_adapters.outcome import Outcome
+from tailquad_workers import diagnosis
 from tailquad_workers.jobs import FilePart, Job, Orders, WorkerReport
-from tailquad_workers.locks import is_held, take_lock
+from tailquad_workers.locks import is_held
+from tailquad_workers.seat import Seat
 from tailquad_workers.solvers import USUAL_SOLVERS, is_here
 from tailquad_workers.supervision import SupervisedRun
+from tailquad_workers.versions import release
 
 _LOOK_AGAIN = 5.0
+_BRIEFLY = 0.05
+"""How long an exchange waits for work that it began, so that a cheap run needs no second one."""
 
 
 @dataclass(frozen=True)
-class Seat:
-    """A folder of records that one worker holds at a time. The next to hold it finds the results left there."""
+class Shift:
+    """How long a worker stays, as in a scheduler's job."""
 
-    folder: Path
-    runs: Path
-    lifeline: Path
-    identity: str
-
-    @classmethod
-    def take(cls, home: Path) -> "Seat":
-        """The first free seat in `home`, held until this process ends. Its solvers end when it does."""
-        for index in itertools.count(1):
-            folder = home.absolute() / "workers" / f"{socket.gethostname()}-{index}"
-            (folder / "attempts").mkdir(parents=True, exist_ok=True)
-            if take_lock(folder / "seat") is not None:
-                break
-        # A lifeline is never used twice, or a guardian could miss the moment at which it was free.
-        for old in folder.glob("lifeline-*"):
-            old.unlink()
-        lifeline = folder / f"lifeline-{uuid.uuid4().hex}"
-        take_lock(lifeline)
-        (home / "runs").mkdir(exist_ok=True)
-        identity = folder / "identity"
-        if not identity.exists() or not identity.read_text():
-            identity.write_text(uuid.uuid4().hex)
-        return cls(folder, home.absolute() / "runs", lifeline, identity.read_text())
+    wall_time: float = math.inf
+    ends_at: float = math.inf
+    idle_time: float = math.inf
 
 
 class Worker:
     def __init__(
-        self, place: Seat | Path, cores: int, name: str = "", environment: dict[str, str] | None = None
+        self,
+        place: Seat | Path,
+        cores: int,
+        name: str = "",
+        environment: dict[str, str] | None = None,
+        shift: Shift | None = None,
     ) -> None:
         """Given a home and not a seat, it takes a seat itself, and so its solvers end with this process."""
         if environment is not None:
             os.environ.clear()
             os.environ.update(environment)
         self._seat = place if isinstance(place, Seat) else Seat.take(place)
-        self._cores, self._name = cores, name or self._seat.folder.name
+        self._cores, self._name, self._shift = cores, name or self._seat.folder.name, shift or Shift()
         self._found: dict[str, tuple[bool, float]] = {}
-        self._refused: dict[str, Outcome] = {}
+        self._helpers = ThreadPoolExecutor(cores + 2)
+        self._work: dict[str, Future[Outcome | None]] = {}
+        """By token: preparing, reading or tidying. An exchange is a heartbeat, and never waits for these."""
+        self._tidying: set[str] = set()
+        self._next_look = 0.0
 
     def exchange(self, orders: Orders) -> WorkerReport:
-        if not is_held(self._seat.lifeline):
+        seat = self._seat
+        if not is_held(seat.lifeline):
             # An actor outlives its worker by a moment, in which it would use up a run's retries.
             raise RuntimeError("the worker has ended")
-        for token in orders.forget:
-            self._refused.pop(token, None)
-            self._attempt(token).forget()
+        if time.monotonic() > self._next_look:
+            self._next_look = time.monotonic() + _LOOK_AGAIN
+            seat.collect_abandoned()
+        earlier = set(self._work.values())
+        wanted = self._obey(orders)
+        for token in seat.tokens():
+            if token not in self._work and not self._attempt(token).is_running:
+                self._work[token] = self._helpers.submit(self._attempt(token).outcome_read_apart)
+        wait(set(self._work.values()) - earlier, _BRIEFLY)
+        return WorkerReport(
+            seat.identity,
+            self._name,
+            self._cores,
+            [name for name in dict.fromkeys([*USUAL_SOLVERS, *orders.solvers]) if self._has(name)],
+            self._attempts(),
+            wanted,
+            os.listdir(seat.runs),  # noqa: PTH208
+            release(),
+            "Its disk is full." if shutil.disk_usage(seat.runs).free < 2**16 else "",
+            0.0 if seat.leaving.exists() else self._shift.ends_at - time.time(),
+            self._shift.wall_time,
+        )
+
+    def _obey(self, orders: Orders) -> FilePart | None:
+        """Returns the part of a file that a job waits for."""
+        for token in set(orders.forget) - self._tidying:
+            self._tidying.add(token)
+            self._work[token] = self._helpers.submit(self._attempt(token).forget)
         for token in orders.cancel:
             self._attempt(token).cancel()
         for study in orders.remove_studies:
-            shutil.rmtree(self._seat.runs / study, ignore_errors=True)
+            self._helpers.submit(shutil.rmtree, self._seat.runs / study, ignore_errors=True)
+        if orders.refusal:
+            self._seat.refuse(orders.refusal)
         wanted = None
         for job in orders.start:
             try:
                 wanted = self._start(job, orders.part) or wanted
             except OSError as error:
-                self._refused[job.token] = Outcome("could_not_start", message=f"the worker cannot write: {error}")
-        attempts = {
-            record.name: self._attempt(record.name).outcome() for record in (self._seat.folder / "attempts").iterdir()
-        }
-        solvers = [name for name in dict.fromkeys([*USUAL_SOLVERS, *orders.solvers]) if self._has(name)]
-        studies = os.listdir(self._seat.runs)  # noqa: PTH208
-        return WorkerReport(
-            self._seat.identity, self._name, self._cores, solvers, {**attempts, **self._refused}, wanted, studies
-        )
+                self._work[job.token] = Future()
+                self._work[job.token].set_exception(error)
+        return wanted
+
+    def _attempts(self) -> dict[str, Outcome | None]:
+        attempts: dict[str, Outcome | None] = dict.fromkeys([*self._seat.tokens(), *self._work])
+        for token in self._tidying:
+            del attempts[token]
+        for token, work in list(self._work.items()):
+            if not work.done():
+                continue
+            if token in self._tidying or not (outcome := _outcome_of(work)):
+                del self._work[token]
+                self._tidying.discard(token)
+            else:
+                attempts[token] = outcome
+        return attempts
 
     def _attempt(self, token: str) -> SupervisedRun:
         return SupervisedRun(self._seat.folder / "attempts" / token, self._seat.runs)
@@ -93,13 +122,14 @@ class Worker:
     def _start(self, job: Job, part: FilePart | None) -> FilePart | None:
         """Starts the job, or says which part of its files must come first."""
         attempt = self._attempt(job.token)
-        if attempt.record.exists() or job.token in self._refused:
+        if attempt.record.exists() or job.token in self._work:
             return None
         cache = self._seat.runs / job.study / "files"
         for digest in job.files.values():
             if wanted := self._receive(cache / digest, job.study, part):
                 return wanted
-        attempt.start(job, {name: cache / digest for name, digest in job.files.items()}, self._seat.lifeline)
+        files = {name: cache / digest for name, digest in job.files.items()}
+        self._work[job.token] = self._helpers.submit(attempt.start, job, files, self._seat.lifeline)
         return None
 
     def _receive(self, path: Path, study: str, part: FilePart | None) -> FilePart | None:
@@ -114,6 +144,7 @@ class Worker:
             file.write(part.content)
             if part.content:
                 return FilePart(study, path.name, file.tell())
+            os.fsync(file.fileno())
             file.seek(0)
             whole = hashlib.file_digest(file, "sha256").hexdigest() == path.name
         if not whole:
@@ -126,3 +157,12 @@ class Worker:
         if solver not in self._found or time.monotonic() > self._found[solver][1]:
             self._found[solver] = is_here(solver), time.monotonic() + _LOOK_AGAIN
         return self._found[solver][0]
+
+
+def _outcome_of(work: Future[Outcome | None]) -> Outcome | None:
+    try:
+        return work.result()
+    except OSError as error:
+        return Outcome("could_not_start", message=f"the worker cannot write: {error}")
+    except Exception as error:
+        return diagnosis.unexpected(error, "supervising the run")

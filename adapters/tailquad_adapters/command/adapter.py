@@ -67,6 +67,11 @@ class CommandModel(TextOutputModel):
     def solver(self) -> str:
         return "python" if arguments.own_program(self.command) else self.command[0]
 
+    def shows_its_model(self) -> bool:
+        """A bare program on the worker, with nothing but numbers to read, is a model that no one here has seen."""
+        literal = (word for word in self.command[1:] if "{{" not in word)
+        return bool(self.named_files()) or any(word == "-c" or Path(word).suffix[1:].isalpha() for word in literal)
+
     def named_files(self) -> dict[str, str]:
         own = arguments.own_program(self.command)
         return {**({own: "command"} if own else {}), **super().named_files()}

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -33,7 +34,14 @@ class PythonModel(AdapterWithInputs):
     adapter: Literal["python"]
     script: FileName
 
-    runs_in_chunks = True
+    runs_in_chunks = answers_at_once = True
+
+    def shows_its_model(self) -> bool:
+        return True
+
+    def reads_by_position(self, files: Mapping[str, Path]) -> bool:
+        scripts = (read_text(files[name]) for name in files if name.endswith(".py"))
+        return not self.inputs and any(re.search(r"\.(values|items|keys)\(\)|\bin x\b", text) for text in scripts)
 
     def named_files(self) -> dict[str, str]:
         return {**super().named_files(), self.script: "script"}

@@ -68,8 +68,8 @@ class Chooser:
         scattered = random_directions(population, taken.shape[1], self.rng) * self.rng.uniform(
             0, bound, (population, 1)
         )
-        best_only = name in LOOKAHEAD and self.most_doubtful is not None
-        pool = np.clip(self.most_doubtful if best_only else self.uncertain.points, -REACH, REACH)
+        pool = self.most_doubtful if name in LOOKAHEAD and self.most_doubtful is not None else self.uncertain.points
+        pool = np.clip(pool, -REACH, REACH)
         pool = pool[np.isfinite(repeats_a_run(pool, taken))]
         if name in LOOKAHEAD and len(pool):
             assert isinstance(surrogate, GaussianProcess)

@@ -98,7 +98,7 @@ def step(settings: ActiveLearningSettings, given: StepInput) -> Step:
 
 
 def _initial_design(settings: ActiveLearningSettings, space: NormalSpace, given: StepInput, size: int) -> Array:
-    name, tail = settings.initial_design, settings.initial_tail
+    name, tail = str(settings.initial_design), settings.initial_tail
     if len(given.observations):
         # A plain sequence would ask again for the points that it has had.
         name = name.replace("hammersley", "scrambled")

@@ -38,6 +38,6 @@ def suspects(
     if refitted.pf * weights.sum() / refitted.weights.sum() <= matters:
         return refitted.points[:0]
     chosen = rng.choice(
-        len(weights), min(_SUSPECTS, np.count_nonzero(weights)), replace=False, p=weights / weights.sum()
+        len(weights), min(_SUSPECTS, int(np.count_nonzero(weights))), replace=False, p=weights / weights.sum()
     )
     return np.clip(refitted.points[chosen], -REACH, REACH)

@@ -13,9 +13,10 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tailquad_service.api.dashboard import cookie_name, sign_in_page
-from tailquad_service.api.errors import DATABASE_ERRORS, database_away
+from tailquad_service.api.errors import database_away
 from tailquad_service.operations.operations import Operations
 from tailquad_service.store import tokens
+from tailquad_service.store.database import AWAY
 from tailquad_study.results.records import TokenInfo
 
 log = logging.getLogger("tailquad.api")
@@ -79,7 +80,7 @@ class Access:
 
         try:
             answer = await self._answer_here(request, reading)
-        except DATABASE_ERRORS as error:
+        except AWAY as error:
             answer = database_away(request, error)
         await (answer or self._app)(scope, receive, send_guarded)
 

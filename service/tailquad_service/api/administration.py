@@ -13,9 +13,9 @@ from sqlalchemy import func, select
 from tailquad_engine.inputs.variables import Section
 from tailquad_service.api.responses import TheOperations, with_etag
 from tailquad_service.operations.operations import Operations
-from tailquad_service.store import studies
+from tailquad_service.store import coordinators, studies
 from tailquad_service.store.schema import studies as study_table
-from tailquad_study.results.records import Role, TokenInfo, Workers
+from tailquad_study.results.records import Role, TokenInfo, WaitingRuns, Workers
 from tailquad_study.results.result import ACTIVE, Status
 
 root_router = APIRouter()
@@ -30,12 +30,17 @@ async def health() -> dict[str, str]:
 
 @root_router.get("/readyz", responses={503: {"description": "Not ready"}})
 def readiness(request: Request, operations: TheOperations) -> Response:
-    """The database answers, and the coordinator is running."""
+    """The database answers, and neither a coordinator nor every worker keeps failing. It names no one and no cause."""
     with operations.database.read() as connection:
-        connection.execute(select(1))
-    if not request.app.state.is_coordinating():
-        return JSONResponse({"detail": "the coordinator is not running"}, 503)
-    return JSONResponse({"status": "ready"})
+        failing = coordinators.troubles(connection)
+    online = [worker for worker in operations.workers().items if worker.online]
+    troubled = sum(bool(worker.trouble) for worker in online)
+    if failing or request.app.state.own_trouble():
+        return JSONResponse({"detail": "the coordinator is not running, or keeps failing"}, 503)
+    if not troubled:
+        return JSONResponse({"status": "ready"})
+    detail = {"detail": f"{troubled} of {len(online)} workers keep failing; tailquad workers says why"}
+    return JSONResponse({"status": "ready", **detail}) if troubled < len(online) else JSONResponse(detail, 503)
 
 
 class _Gauges(Collector):
@@ -87,8 +92,17 @@ def metrics(operations: TheOperations) -> Response:
 
 @router.get("/workers", response_model=Workers)
 def list_workers(request: Request, operations: TheOperations) -> Response:
-    """Workers and licence pools."""
-    return with_etag(request, operations.workers())
+    """Workers, licence pools, and what keeps failing."""
+    found = operations.workers()
+    if trouble := request.app.state.own_trouble():
+        found = found.model_copy(update={"troubles": [trouble, *found.troubles]})
+    return with_etag(request, found)
+
+
+@router.get("/waiting")
+def list_waiting(operations: TheOperations) -> list[WaitingRuns]:
+    """The runs that no worker has, and what they need."""
+    return operations.waiting()
 
 
 @router.get("/me")

@@ -21,12 +21,11 @@ from tailquad_service.store.tokens import new_secret
 from tailquad_study.errors import SetupError
 
 
-def create_app(
-    operations: Operations, operator_token: str, is_coordinating: Callable[[], bool] = lambda: True
-) -> FastAPI:
+def create_app(operations: Operations, operator_token: str, own_trouble: Callable[[], str] = str) -> FastAPI:
+    """`own_trouble` says what is wrong with this server's coordinator, if anything."""
     # FastAPI's own documentation pages load their scripts from outside, so there is only the description.
     app = FastAPI(title="tailquad", version=metadata.version("tailquad"), docs_url=None, redoc_url=None)
-    app.state.operations, app.state.recent, app.state.is_coordinating = operations, Recent(), is_coordinating
+    app.state.operations, app.state.recent, app.state.own_trouble = operations, Recent(), own_trouble
     for router in (studies.router, submitting.router, administration.router):
         app.include_router(router, prefix="/api/v1", responses=errors.REFUSALS)
     app.include_router(administration.root_router)
@@ -83,7 +82,11 @@ def serve(
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, lambda *_: sys.exit(0))
     with CoordinatorProcess(settings, cores) as coordinator:
-        app = create_app(operations, token, lambda: coordinator.is_alive)
+        app = create_app(
+            operations,
+            token,
+            lambda: coordinator.trouble or "The coordinator is not running." * (not coordinator.is_alive),
+        )
         # An access log would hold the token of a sign-in link.
         config = uvicorn.Config(
             app, log_config=None, access_log=False, timeout_graceful_shutdown=5, server_header=False

@@ -6,16 +6,15 @@ from typing import Any
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from sqlalchemy import exc
 from starlette.requests import ClientDisconnect
 
+from tailquad_service.store.database import AWAY
 from tailquad_study.definition.validation import field_path
 from tailquad_study.errors import ConflictError, NotFoundError, QueueFullError, StudyError, TooLargeError
 from tailquad_study.results.result import Record
 
 log = logging.getLogger("tailquad.api")
 
-DATABASE_ERRORS = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 _STATUSES = {
     NotFoundError: 404,
     ConflictError: 409,
@@ -59,6 +58,6 @@ def _sentence(text: str, status: int) -> JSONResponse:
 def install(app: FastAPI) -> None:
     for kind in _STATUSES:
         app.add_exception_handler(kind, _refuse)
-    for failure in DATABASE_ERRORS:
+    for failure in AWAY:
         app.add_exception_handler(failure, database_away)
     app.add_exception_handler(RequestValidationError, _invalid)

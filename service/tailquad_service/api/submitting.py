@@ -40,6 +40,7 @@ class Submission(Section):
     files: dict[str, str | dict[str, Any]] = Field(
         {}, description='By name: base64, or {"sha256": ...} from POST /files.'
     )
+    fresh: bool = Field(False, description="Take over no run of an earlier study.")
 
 
 @router.post("/files", status_code=201, openapi_extra=RAW_BODY)
@@ -82,7 +83,7 @@ def _submit(operations: Operations, body: bytes, key: str | None) -> tuple[str, 
     digests = {
         name: _digest(operations, name, content) for name, content in submission.checked_names(given.files).items()
     }
-    return submission.submit(operations.database, study, digests, operations.settings.max_queue, key)
+    return submission.submit(operations.database, study, digests, operations.settings.max_queue, key, fresh=given.fresh)
 
 
 def _digest(operations: Operations, name: str, content: str | dict[str, Any]) -> str:

@@ -1,4 +1,7 @@
-"""The coordinator's process. It reads its settings from standard input, and stops when that closes."""
+"""The coordinator's process. It reads its settings from standard input, and stops when that closes.
+
+If it must end, it says why on standard output.
+"""
 
 import json
 import logging
@@ -12,7 +15,7 @@ def main() -> int:
     from tailquad_service.coordinator.loop import Coordinator, log
     from tailquad_service.logs import configure_logs
     from tailquad_service.settings import Settings
-    from tailquad_workers.cluster import ClusterLostError
+    from tailquad_workers.cluster import Cluster, ClusterLostError
 
     request = json.loads(sys.stdin.buffer.readline())
     settings = Settings(**request["settings"])
@@ -27,9 +30,10 @@ def main() -> int:
     threading.Thread(target=await_end_of_input, daemon=True).start()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     try:
-        Coordinator(settings, request["cores"], request["only"]).run(stop)
+        Coordinator(settings, Cluster(settings.ray_address, settings.home, request["cores"]), request["only"]).run(stop)
     except ClusterLostError as error:
         log.error("%s", error)
+        print(error, flush=True)
         return 1
     return 0
 

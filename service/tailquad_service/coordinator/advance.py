@@ -16,7 +16,7 @@ from tailquad_adapters.outcome import Outcome
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Observations, Step
 from tailquad_service.coordinator.verifying import next_round
-from tailquad_service.store import evaluations, files, studies, warnings
+from tailquad_service.store import earlier_runs, evaluations, files, studies, warnings
 from tailquad_service.store.database import Database, Now
 from tailquad_service.store.rows import (
     RunPoint,
@@ -25,11 +25,12 @@ from tailquad_service.store.rows import (
     StudyRow,
 )
 from tailquad_service.store.schema import OPEN, steps
+from tailquad_study.definition.identity import run_key_of
 from tailquad_study.definition.study import Study, parse_study
 from tailquad_study.results.explanation import explain
 from tailquad_study.results.figures import figures_of
 from tailquad_study.results.result import ACTIVE
-from tailquad_study.runs.judging import Halt, NewRun, halt_for_no_answers, judge
+from tailquad_study.runs.judging import Halt, NewRun, halt_after, halt_for_no_answers, judge
 from tailquad_study.runs.observing import FinishedRun, take_step
 
 
@@ -89,7 +90,7 @@ def _step(
     outcome, observations = take_step(study, _finished(usable), row.state, pending, cores)
     seconds = time.perf_counter() - started
     analysis = _analysis(study, observations, outcome)
-    new_runs = _new_runs(study, outcome.points)
+    new_runs = _new_runs(database, row, study, outcome.points)
     calls = sum(run.purpose != "reused" for run in finished)
     with database.write() as connection:
         if _is_unchanged(connection, row):
@@ -141,7 +142,7 @@ def _verify(database: Database, row: StudyRow, study: Study, finished: Sequence[
     first = (row.verifying or {}).get("first", math.inf)
     earlier, own = ([run for run in finished if (run.number >= first) == is_own] for is_own in (False, True))
     points, changes = next_round(row, study, _finished(earlier), _finished(own))
-    new_runs = [] if points is None else _new_runs(study, points)
+    new_runs = [] if points is None else _new_runs(database, row, study, points)
     with database.write() as connection:
         if _is_unchanged(connection, row):
             if new_runs:
@@ -155,10 +156,23 @@ def _is_unchanged(connection: Connection, row: StudyRow) -> bool:
     return now.steps == row.steps and now.status in ACTIVE
 
 
-def _new_runs(study: Study, points: Array) -> list[NewRun]:
+def _new_runs(database: Database, row: StudyRow, study: Study, points: Array) -> list[NewRun]:
     """A study with no model has nothing to dispatch, so its formulas are evaluated here."""
     pairs = zip(points.tolist(), study.physical(points), strict=True)
-    if study.model is not None:
+    if study.model is None:
+        no_outputs = Outcome("done", {0: {}})
+        return [NewRun(point, inputs, judge(study, 0, inputs, no_outputs)) for point, inputs in pairs]
+    if row.model_key is None:
         return [NewRun(point, inputs) for point, inputs in pairs]
-    no_outputs = Outcome("done", {0: {}})
-    return [NewRun(point, inputs, judge(study, 0, inputs, no_outputs)) for point, inputs in pairs]
+    read = study.model_inputs or ()
+    runs = [NewRun(point, inputs, key=run_key_of(row.model_key, inputs, read)) for point, inputs in pairs]
+    with database.read() as connection:
+        keys = [run.key for run in runs if run.key and row.takes_over]
+        paid = earlier_runs.by_key(connection, keys, study.model.timeout)
+    return [_taken_over(study, run, paid[run.key]) if run.key in paid else run for run in runs]
+
+
+def _taken_over(study: Study, run: NewRun, paid: earlier_runs.PaidRun) -> NewRun:
+    """One that would stop the study is made again, so that it stops in the usual way, with its log."""
+    finished = judge(study, 0, run.inputs, paid.outcome)
+    return run if halt_after(study, finished, False) else replace(run, finished=finished, attempt=paid.attempt)

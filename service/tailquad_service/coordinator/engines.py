@@ -13,10 +13,8 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from functools import cache
 
-from sqlalchemy.exc import InterfaceError, OperationalError
-
 from tailquad_service.coordinator.advance import advance
-from tailquad_service.store.database import Database
+from tailquad_service.store.database import AWAY, Database
 from tailquad_study.errors import NotFoundError
 
 log = logging.getLogger("tailquad.engine")
@@ -33,6 +31,8 @@ def _end_with_parent() -> None:
         parent.join()
         os._exit(0)
 
+    # Dispatching and the API come before a step.
+    os.nice(10)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
 
@@ -42,7 +42,7 @@ def _advance(url: str, study_id: str, cores: int) -> None:
         advance(_database(url), study_id, cores)
     except NotFoundError:
         pass
-    except (OperationalError, InterfaceError):
+    except AWAY:
         # The database is away or full. The step is simply due again.
         time.sleep(1)
 

@@ -1,10 +1,13 @@
 """Which study's run goes to which worker: by solver, cores, licences and a fair share."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from tailquad_workers.solvers import PLUG_IN, how_to_get
+
+_TO_REPORT = 15.0
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,9 @@ class Demand:
     licences: Mapping[str, int]
     jobs: int
     cores_in_use: int = 0
+    seconds: float | None = None
+    """To allow for a run, once one has ended."""
+    timeout: float | None = None
 
 
 @dataclass(frozen=True)
@@ -24,16 +30,28 @@ class Supply:
     cores: int
     solvers: Sequence[str]
     cores_in_use: int = 0
+    seconds_left: float = math.inf
+    wall_time: float = math.inf
+
+    def has_time_for(self, demand: Demand) -> bool:
+        """A run of unknown length gets its timeout, or else half of the worker's wall time."""
+        unknown = min(demand.timeout or math.inf, self.wall_time / 2)
+        return self.seconds_left >= (unknown if demand.seconds is None else demand.seconds)
 
     def has(self, demand: Demand) -> bool:
-        return set(demand.needs) <= set(self.solvers)
+        return all(need in self.solvers for need in demand.needs)
 
     def suits(self, demand: Demand) -> bool:
-        return self.has(demand) and demand.cpus <= self.cores
+        return demand.cpus <= self.cores and self.has_time_for(demand) and self.has(demand)
 
 
 def obstacle(demand: Demand, supplies: Sequence[Supply], pools: Mapping[str, int]) -> str | None:
     """Why this study could not run even on an idle cluster."""
+    for pool, needed in demand.licences.items():
+        if needed > pools.get(pool, needed):
+            return f"A run needs {needed} {pool} licences, and the pool has {pools[pool]}."
+    if any(supply.suits(demand) for supply in supplies):
+        return None
     having = [supply for supply in supplies if supply.has(demand)]
     if not supplies:
         return "No worker is connected. Start one with tailquad worker."
@@ -43,10 +61,12 @@ def obstacle(demand: Demand, supplies: Sequence[Supply], pools: Mapping[str, int
         return f"No worker has the {named}. On a worker, {how_to_get(need)}."
     if (most := max(supply.cores for supply in having)) < demand.cpus:
         return f"A run needs {demand.cpus} cores, and the largest worker with {demand.needs[0]} has {most}."
-    for pool, needed in demand.licences.items():
-        if needed > pools.get(pool, needed):
-            return f"A run needs {needed} {pool} licences, and the pool has {pools[pool]}."
-    return None
+    length = "" if demand.seconds is None else f", which may take {demand.seconds / 60:.3g} minutes"
+    return f"No worker has enough wall time left for a run{length}."
+
+
+def seconds_to_allow(longest_run: float | None, timeout: float | None) -> float | None:
+    return longest_run and min(1.25 * longest_run, timeout or math.inf) + _TO_REPORT
 
 
 def place(
@@ -61,9 +81,12 @@ def place(
     spare = Counter({pool: size - licences_in_use.get(pool, 0) for pool, size in pools.items()})
     held = {demand.study_id: demand.cores_in_use for demand in demands}
     jobs = {demand.study_id: demand.jobs for demand in demands}
-    waiting = [demand for demand in demands if demand.jobs and not obstacle(demand, supplies, pools)]
+    waiting = [demand for demand in demands if demand.jobs]
     while waiting and any(cores > 0 for cores in free.values()):
         demand = min(waiting, key=lambda each: held[each.study_id])
+        if obstacle(demand, supplies, pools):
+            waiting.remove(demand)
+            continue
         worker_id = max((supply.worker_id for supply in supplies if supply.suits(demand)), key=lambda each: free[each])
         limited = {pool: needed for pool, needed in demand.licences.items() if pool in pools}
         if short := [pool for pool, needed in limited.items() if spare[pool] < needed]:

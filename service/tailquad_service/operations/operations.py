@@ -5,6 +5,7 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from tailquad_engine.caveats import Caveat
+from tailquad_service.coordinator.placement import seconds_to_allow
 from tailquad_service.dashboard.report import render_report
 from tailquad_service.operations import manual, submission
 from tailquad_service.settings import Settings
@@ -13,7 +14,7 @@ from tailquad_service.store.database import Database
 from tailquad_service.store.rows import (
     StudyRow,
 )
-from tailquad_study.definition.study import Study, parse_method, parse_study
+from tailquad_study.definition.study import Study, parse_method, parse_model, parse_study
 from tailquad_study.errors import ConflictError, NotFoundError, StudyError
 from tailquad_study.results.records import (
     Analysis,
@@ -24,12 +25,14 @@ from tailquad_study.results.records import (
     Page,
     Role,
     TokenInfo,
+    WaitingRuns,
     Workers,
 )
 from tailquad_study.results.result import ACTIVE, Result
 from tailquad_study.results.verification import USUAL_BUDGET
 from tailquad_study.runs import export
 from tailquad_study.runs.export import Format
+from tailquad_workers.solvers import needs_of
 
 FEWEST_CHECKS, MOST_CHECKS = 4, 100_000
 
@@ -188,6 +191,24 @@ class Operations:
     def workers(self) -> Workers:
         with self.database.read() as connection:
             return workers.overview(connection, self.settings.licences)
+
+    def waiting(self) -> list[WaitingRuns]:
+        with self.database.read() as connection:
+            counts = attempts.waiting_counts(connection)
+            rows = [studies.get(connection, study_id) for study_id in counts]
+        models = ((row, parse_model(row.source["model"])) for row in rows)
+        return [
+            WaitingRuns(
+                study=row.id,
+                runs=counts[row.id],
+                cpus=model.cpus,
+                needs=needs_of(model),
+                licences=model.licences_needed,
+                seconds=seconds_to_allow(row.longest_run, model.timeout),
+            )
+            for row, model in models
+            if not model.runs_by_hand
+        ]
 
     def tokens(self) -> list[TokenInfo]:
         with self.database.read() as connection:

@@ -13,13 +13,14 @@ from sqlalchemy import Connection, insert, select
 
 from tailquad_adapters.adapter import check_file_name
 from tailquad_engine.caveats import Caveat
+from tailquad_service.operations import forerunners
 from tailquad_service.store import evaluations, files, studies, warnings
 from tailquad_service.store.database import Database, Now
 from tailquad_service.store.rows import RunValues
 from tailquad_service.store.schema import studies as study_table
 from tailquad_service.store.schema import study_files
 from tailquad_study.definition.doubts import doubts_about
-from tailquad_study.definition.identity import fingerprint_of, model_hash_of
+from tailquad_study.definition.identity import fingerprint_of, model_hash_of, model_key_of
 from tailquad_study.definition.study import Study, parse_study
 from tailquad_study.errors import ConflictError, NotFoundError, QueueFullError, StudyError
 from tailquad_study.results.result import ACTIVE
@@ -55,10 +56,12 @@ def submit(
     max_queue: int,
     key: str | None = None,
     once: bool = False,
+    fresh: bool = False,
 ) -> tuple[str, bool]:
     """The study's id, and whether it is new.
 
     A repeat of an idempotency `key` gives the first study. With `once`, so does a repeat of the study itself.
+    A `fresh` study takes over no run.
     """
     fingerprint, model_hash = fingerprint_of(study, digests), model_hash_of(study, digests)
 
@@ -83,6 +86,11 @@ def submit(
     with tempfile.TemporaryDirectory() as folder:
         on_disk = files.StoredFiles(database, digests, Path(folder))
         study.check_against(on_disk)
+        if model_key := model_key_of(study, model_hash, on_disk):
+            forerunners.give_keys(database, model_hash, on_disk)
+        with database.read() as connection:
+            earlier = None if fresh else forerunners.latest(connection, model_hash, model_key)
+        study = forerunners.in_its_order(study, earlier)
         doubts = doubts_about(study, on_disk)
         reused, objections = reuse.adopt(study, [*stored, *reuse.from_csv(study, on_disk)])
 
@@ -99,6 +107,9 @@ def submit(
                 source=study.source,
                 fingerprint=fingerprint,
                 model_hash=model_hash,
+                model_key=model_key,
+                takes_over=not fresh,
+                notice=forerunners.notice(study, earlier),
                 idempotency_key=key,
                 versions=_versions(),
                 method=study.method.name,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, case, func, insert, select, update
 
 from tailquad_adapters.outcome import INFRASTRUCTURE_FAULTS, MODEL_FAULTS, Outcome
 from tailquad_service.store import evaluations, studies
@@ -61,6 +61,13 @@ def studies_with_ready_runs(connection: Connection) -> set[str]:
     return set(connection.scalars(select(study_table.c.id).where(study_table.c.status.in_(ACTIVE), ready.exists())))
 
 
+def waiting_counts(connection: Connection) -> dict[str, int]:
+    """The runs that no worker has, by study."""
+    query = select(runs.c.study_id, func.count()).join(study_table)
+    query = query.where(study_table.c.status.in_(ACTIVE), runs.c.status == "pending").group_by(runs.c.study_id)
+    return dict(connection.execute(query).all())
+
+
 def begin(
     connection: Connection, study_id: str, study: Study, ready: Sequence[RunDispatch], worker_id: str, worker_name: str
 ) -> str:
@@ -110,11 +117,12 @@ def end(connection: Connection, token: str, study: Study, outcome: Outcome) -> N
     verdict = finished[0] if alone and finished else Run(0, outcome.ending, message=outcome.message)
     log = {"log": outcome.log, "log_path": outcome.log_path, "seconds": outcome.seconds}
     query = update(attempts).where(attempts.c.token == token)
-    connection.execute(
-        query.values(ended_at=Now(), ending=verdict.status, message=verdict.message.replace("\0", ""), **log)
-    )
+    connection.execute(query.values(ended_at=Now(), ending=verdict.status, message=verdict.message, **log))
     evaluations.finish(connection, study_id, finished, token)
+    if alone and outcome.seconds > (row.longest_run or 0):
+        studies.change(connection, study_id, longest_run=outcome.seconds)
     given_up = _release(connection, study_id, study, released, outcome)
+    evaluations.finish(connection, study_id, [run for run in given_up if run.status in MODEL_FAULTS], token)
     any_answer = any_answer or any(run.status == "done" for run in finished)
     for ended in [*finished, *given_up]:
         if reason := halt_after(study, ended, any_answer):
@@ -146,6 +154,15 @@ def _release(
     return [judge(study, numbers[0], {}, replace(outcome, outputs={}))] if faults >= study.model.retries else []
 
 
+def abandon(connection: Connection, token: str, message: str) -> None:
+    """Ends an attempt as lost without judging anything, for when that is what fails."""
+    if attempt := get(connection, token):
+        query = update(attempts).where(attempts.c.token == token, attempts.c.ended_at.is_(None))
+        connection.execute(query.values(ended_at=Now(), ending="worker_lost", message=message))
+        held = runs.c.study_id == attempt.study_id, runs.c.status == "running", runs.c.attempt == token
+        connection.execute(update(runs).where(*held).values(status="pending"))
+
+
 def take_back(connection: Connection, token: str) -> bool:
     """For a lost attempt that turns out to be running: it keeps its runs, if no other has taken them."""
     attempt = get(connection, token)
@@ -154,14 +171,17 @@ def take_back(connection: Connection, token: str) -> bool:
     if any(run.status != "pending" for run in evaluations.numbered(connection, attempt.study_id, attempt.numbers)):
         return False
     connection.execute(update(attempts).where(attempts.c.token == token).values(ended_at=None, ending=None, message=""))
-    _set(connection, attempt.study_id, attempt.numbers, status="running", attempt=token, message="")
+    forgiven = case((runs.c.faults > 0, runs.c.faults - 1), else_=0)
+    _set(connection, attempt.study_id, attempt.numbers, status="running", attempt=token, message="", faults=forgiven)
     studies.change(connection, attempt.study_id)
     return True
 
 
-def out_of_lease(connection: Connection) -> list[str]:
+def out_of_lease(connection: Connection) -> dict[str, str]:
+    """The name of each one's worker, by token."""
     leased = select(workers.c.id).where(workers.c.id == attempts.c.worker_id, workers.c.leased_until >= Now())
-    return list(connection.scalars(select(attempts.c.token).where(attempts.c.ended_at.is_(None), ~leased.exists())))
+    query = select(attempts.c.token, attempts.c.worker_name).where(attempts.c.ended_at.is_(None), ~leased.exists())
+    return dict(connection.execute(query).all())
 
 
 def page(connection: Connection, study_id: str, limit: int, offset: int) -> tuple[list[Attempt], int]:

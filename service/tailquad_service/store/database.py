@@ -1,5 +1,6 @@
 """Connections, transactions, the clock and migrations, for SQLite and PostgreSQL alike."""
 
+import json
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -8,14 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
+from tailquad_adapters.readers.text import storable
 from tailquad_study.errors import SetupError
 
 _WRITE_LOCK = 0x7461696C
 _PATIENCE = 60
+
+AWAY = (OperationalError, InterfaceError, PoolTimeoutError)
+"""The database cannot be used just now. Nothing is wrong with what was asked of it."""
 
 
 class Now(FunctionElement[float]):
@@ -117,7 +123,12 @@ def _engine_for(text: str) -> Engine:
             Path(url.database).parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise SetupError(f"cannot make the folder {error.filename}: {error.strerror}") from None
-        engine = create_engine(url, connect_args={"timeout": _PATIENCE, "isolation_level": None}, max_overflow=-1)
+        engine = create_engine(
+            url,
+            connect_args={"timeout": _PATIENCE, "isolation_level": None},
+            max_overflow=-1,
+            json_serializer=_json_text,
+        )
         event.listen(engine, "connect", _configure_sqlite)
         return engine
     if url.get_backend_name() not in ("postgresql", "postgres"):
@@ -131,10 +142,28 @@ def _engine_for(text: str) -> Engine:
     }
     try:
         return create_engine(
-            url.set(drivername="postgresql+psycopg"), connect_args=arguments, pool_pre_ping=True, max_overflow=20
+            url.set(drivername="postgresql+psycopg"),
+            connect_args=arguments,
+            pool_pre_ping=True,
+            max_overflow=20,
+            json_serializer=_json_text,
         )
     except ImportError:
         raise SetupError("PostgreSQL needs tailquad's postgres extra") from None
+
+
+def _json_text(content: Any) -> str:
+    """JSON can spell a null character or half a surrogate pair, and neither could be read out again."""
+    text = json.dumps(content)
+    return json.dumps(_storable(content)) if "\\ud" in text or "\\u0000" in text else text
+
+
+def _storable(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {_storable(key): _storable(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_storable(each) for each in content]
+    return storable(content) if isinstance(content, str) else content
 
 
 def _configure_sqlite(connection: sqlite3.Connection, record: Any) -> None:

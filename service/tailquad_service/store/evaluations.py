@@ -37,6 +37,8 @@ def add(connection: Connection, study_id: str, runs: Sequence[NewRun], purpose: 
             "number": number,
             "point": run.point,
             "inputs": run.inputs,
+            "run_key": run.key,
+            "attempt": run.attempt,
             **_result_columns(run.finished or Run(0, "pending")),
         }
         for number, run in enumerate(runs, last_number(connection, study_id) + 1)
@@ -47,6 +49,8 @@ def add(connection: Connection, study_id: str, runs: Sequence[NewRun], purpose: 
         studies.change(connection, study_id, reused_calls=study_table.c.reused_calls + len(runs))
     else:
         _count(connection, study_id, len(runs) - len(finished), finished)
+    if taken := sum(run.attempt is not None for run in runs):
+        studies.change(connection, study_id, taken_over_calls=study_table.c.taken_over_calls + taken)
 
 
 def finish(connection: Connection, study_id: str, runs: Sequence[Run], token: str | None) -> None:
@@ -62,6 +66,9 @@ def reopen_errors(connection: Connection, study_id: str) -> None:
     query = update(evaluations).where(
         evaluations.c.study_id == study_id, evaluations.c.status.in_(_ERRORS), evaluations.c.purpose == "study"
     )
+    borrowed = connection.execute(
+        query.where(evaluations.c.attempts == 0).where(evaluations.c.attempt.is_not(None)).values(attempt=None)
+    ).rowcount
     count = connection.execute(query.values(status="pending", outputs=None, fields=None, message="")).rowcount
     counts = study_table.c
     studies.change(
@@ -70,6 +77,7 @@ def reopen_errors(connection: Connection, study_id: str) -> None:
         open_runs=counts.open_runs + count,
         calls=counts.calls - count,
         failed_calls=counts.failed_calls - count,
+        taken_over_calls=counts.taken_over_calls - borrowed,
     )
 
 
@@ -147,7 +155,7 @@ def _result_columns(run: Run) -> dict[str, Any]:
         "fields": pack_fields(run.outputs or {}),
         "limit_states": run.limit_states,
         "warnings": None if run.warnings is None else list(run.warnings),
-        "message": run.message.replace("\0", ""),
+        "message": run.message,
     }
 
 

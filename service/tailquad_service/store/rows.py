@@ -37,6 +37,8 @@ class StudyProgress:
     calls: int
     calls_at_step: int
     is_verifying: bool
+    longest_run: float | None
+    """Seconds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +61,10 @@ class StudySummary(StudyProgress):
     has_analysis: bool
     failed_calls: int
     reused_calls: int
+    taken_over_calls: int
+    notice: str
+    is_attended: bool
+    """A coordinator that would work on it is alive."""
     rounds: int
     created_at: float
     updated_at: float
@@ -72,6 +78,8 @@ class StudyRow(StudySummary):
     analysis: dict[str, Any] | None
     verifying: dict[str, Any] | None
     model_inputs: list[str] | None
+    model_key: str | None
+    takes_over: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,10 +95,14 @@ class RunPoint:
 
 
 @dataclass(frozen=True, slots=True)
-class RunValues(RunPoint):
+class RunInputs(RunPoint):
+    inputs: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class RunValues(RunInputs):
     """With all that went in and came out."""
 
-    inputs: dict[str, float]
     outputs: dict[str, float | None] | None
     fields: bytes | None
 

@@ -16,8 +16,23 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
-    Text,
+    TypeDecorator,
+    false,
+    types,
 )
+
+from tailquad_adapters.readers.text import storable
+
+
+class Text(TypeDecorator[str]):
+    """Takes any text, whoever wrote it."""
+
+    impl = types.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: object) -> str | None:
+        return value and storable(value)
+
 
 metadata = MetaData(
     naming_convention={
@@ -66,6 +81,12 @@ studies = Table(
     Column("verification", _JSON),
     # Read from the model's files at the first step.
     Column("model_inputs", _JSON),
+    # Equal for studies whose runs can stand for one another's. Null if the model cannot be seen.
+    Column("model_key", Text),
+    Column("takes_over", Boolean, nullable=False, server_default=false()),
+    Column("taken_over_calls", Integer, nullable=False, server_default="0"),
+    Column("notice", Text, nullable=False, server_default=""),
+    Column("longest_run", Double),
     # Counted in the transaction that changes a run, so that polling never scans the runs.
     Column("open_runs", Integer, nullable=False, default=0),
     Column("calls", Integer, nullable=False, default=0),
@@ -110,6 +131,9 @@ evaluations = Table(
     # Its reader's. Null in the runs of format 0001.
     Column("warnings", _JSON),
     Column("message", Text, nullable=False, default=""),
+    # A hash of the study's `model_key` and of the values that reach the model.
+    Column("run_key", Text, index=True),
+    # For a run that was taken over, it is the earlier study's.
     Column("attempt", Text),
     Column("attempts", Integer, nullable=False, default=0),
     Column("faults", Integer, nullable=False, default=0),
@@ -151,6 +175,17 @@ workers = Table(
     Column("solvers", _JSON, nullable=False),
     # The lease on all of this worker's attempts.
     Column("leased_until", Double, nullable=False),
+    Column("seen_at", Double, nullable=False),
+    Column("trouble", Text, nullable=False, server_default=""),
+)
+
+coordinators = Table(
+    "coordinators",
+    metadata,
+    Column("id", Text, primary_key=True),
+    # Null for a server's, which works on every study.
+    Column("only_study", Text),
+    Column("trouble", Text, nullable=False),
     Column("seen_at", Double, nullable=False),
 )
 

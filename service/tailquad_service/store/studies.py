@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, delete, func, insert, select, update
 
-from tailquad_service.store import files
+from tailquad_service.store import coordinators, files
 from tailquad_service.store.database import Now
 from tailquad_service.store.rows import (
     Row,
@@ -24,7 +24,11 @@ from tailquad_study.results.result import ACTIVE, Result
 from tailquad_study.results.verdict import with_verdict
 from tailquad_study.runs.judging import Halt
 
-_COMPUTED = {"has_analysis": studies.c.analysis.is_not(None), "is_verifying": studies.c.verifying.is_not(None)}
+_COMPUTED = {
+    "has_analysis": studies.c.analysis.is_not(None),
+    "is_verifying": studies.c.verifying.is_not(None),
+    "is_attended": coordinators.attends(studies.c.id),
+}
 _PROGRESS, _SUMMARY, _WHOLE = (
     columns_of(kind, studies, **_COMPUTED) for kind in (StudyProgress, StudySummary, StudyRow)
 )
@@ -128,6 +132,8 @@ def result_of(row: StudySummary) -> Result:
         "rounds",
         "failed_calls",
         "reused_calls",
+        "taken_over_calls",
+        "notice",
         "max_calls",
         "target_pf",
         "message",
@@ -140,6 +146,7 @@ def result_of(row: StudySummary) -> Result:
         Result(
             **{name: getattr(row, name) for name in plain},
             **row.figures,
+            unattended=row.status in ACTIVE and not row.is_attended,
             warnings=[text for _, text in warnings],
             warning_codes=[code for code, _ in warnings],
             created_at=moment(row.created_at),

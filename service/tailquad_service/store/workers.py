@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, insert, select, update
 
-from tailquad_service.store import attempts
+from tailquad_service.store import attempts, coordinators
 from tailquad_service.store.database import Now
 from tailquad_service.store.rows import (
     OpenAttempt,
@@ -23,6 +23,7 @@ def renew_lease(connection: Connection, report: WorkerReport, seconds: float) ->
         "name": report.name,
         "cores": report.cores,
         "solvers": report.solvers,
+        "trouble": report.trouble,
         "seen_at": Now(),
         "leased_until": Now() + seconds,
     }
@@ -31,11 +32,23 @@ def renew_lease(connection: Connection, report: WorkerReport, seconds: float) ->
 
 
 def licences_in_use(open_attempts: Sequence[OpenAttempt]) -> Counter[str]:
-    return sum((Counter(attempt.licences) for attempt in open_attempts), Counter())
+    in_use: Counter[str] = Counter()
+    for attempt in open_attempts:
+        in_use.update(attempt.licences)
+    return in_use
+
+
+def cores_in_use(open_attempts: Sequence[OpenAttempt]) -> Counter[str]:
+    """By worker."""
+    busy: Counter[str] = Counter()
+    for attempt in open_attempts:
+        busy[attempt.worker_id] += attempt.cpus
+    return busy
 
 
 def overview(connection: Connection, pools: Mapping[str, int]) -> Workers:
     held = attempts.open_attempts(connection)
+    busy = cores_in_use(held)
     query = select(workers, (workers.c.leased_until >= Now()).label("online")).where(
         workers.c.seen_at > Now() - _LISTED_FOR
     )
@@ -45,14 +58,20 @@ def overview(connection: Connection, pools: Mapping[str, int]) -> Workers:
             name=row.name,
             online=row.online,
             cores=row.cores,
-            busy_cores=sum(attempt.cpus for attempt in held if attempt.worker_id == row.id),
+            busy_cores=busy[row.id],
             solvers=row.solvers,
             seen_at=moment(row.seen_at),
+            trouble=row.trouble if row.online else "",
         )
         for row in connection.execute(query.order_by(workers.c.name))
     ]
     in_use = licences_in_use(held)
     names = sorted({*pools, *in_use})
     return Workers(
-        items=states, licences=[LicencePool(name=name, size=pools.get(name), in_use=in_use[name]) for name in names]
+        items=states,
+        troubles=[
+            *coordinators.troubles(connection),
+            *(f"Worker {each.name}: {each.trouble}" for each in states if each.trouble),
+        ],
+        licences=[LicencePool(name=name, size=pools.get(name), in_use=in_use[name]) for name in names],
     )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from tailquad_adapters.adapter import Adapter, check_file_name
@@ -68,7 +68,7 @@ def _brought_inside(given: Any, folder: Path, outside: dict[str, Path]) -> Any:
     if not isinstance(given, str | os.PathLike):
         return given
     path = PurePosixPath(str(given).replace("\\", "/"))
-    if not path.is_absolute() and ".." not in path.parts:
+    if not PureWindowsPath(str(given)).anchor and ".." not in path.parts:
         return str(given)
     if outside.setdefault(path.name, folder / path) != folder / path:
         raise StudyError(f"model.files: two files from outside the study's folder are both named {path.name}")

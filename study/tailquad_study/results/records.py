@@ -75,6 +75,7 @@ class WorkerState(Record):
     busy_cores: int
     solvers: list[str]
     seen_at: datetime
+    trouble: str = ""
 
 
 class LicencePool(Record):
@@ -87,6 +88,20 @@ class LicencePool(Record):
 class Workers(Record):
     items: list[WorkerState]
     licences: list[LicencePool]
+    troubles: list[str] = []  # noqa: RUF012
+    """What keeps going wrong for a coordinator or a worker."""
+
+
+class WaitingRuns(Record):
+    """The runs of one study that no worker has."""
+
+    study: str
+    runs: int
+    cpus: int
+    needs: list[str]
+    licences: dict[str, int]
+    seconds: float | None
+    """To allow for each. None until one has ended."""
 
 
 class TokenInfo(Record):

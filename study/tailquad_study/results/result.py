@@ -54,6 +54,12 @@ class Result(Record):
     method: str = ""
     max_calls: int = 0
     reused_calls: int = 0
+    taken_over_calls: int = 0
+    """Those of `calls` that an earlier study had already computed."""
+    notice: str = ""
+    """What earlier studies of the model have to offer."""
+    unattended: bool = False
+    """It is open, but no server and no `run` is working on it."""
     criterion: float | None = None
     """The figure that the stopping rule wants below `threshold`."""
     threshold: float | None = None
@@ -78,7 +84,7 @@ class Result(Record):
 
     def summary(self) -> list[tuple[str, str]]:
         """Labels and values, for people."""
-        rows = [("Status", self.status.replace("_", " "))]
+        rows = [("Status", self.status.replace("_", " ") + ", but nothing is working on it" * self.unattended)]
         if self.pf is not None:
             rows.append(("Failure probability", f"{self.pf:.3e}"))
         if self.interval is not None:
@@ -102,11 +108,13 @@ class Result(Record):
             shown = [f"{label} ({share:.0%})" for label, share in places.items()]
             rows.append(("Governing places", f"{name} at {', '.join(shown[:5])}{', ...' * (len(shown) > 5)}"))
         notes = [f"{self.failed_calls} gave no answer"] * bool(self.failed_calls)
+        notes += [f"{self.taken_over_calls} taken over from earlier studies"] * bool(self.taken_over_calls)
         notes += [f"{self.reused_calls} earlier ones reused"] * bool(self.reused_calls)
         notes += [f"about {self.runs_to_go} more are needed"] * bool(self.runs_to_go)
         rows.append(("Runs", ", ".join([f"{self.calls} in {self.rounds} round{'s' * (self.rounds != 1)}", *notes])))
         if self.verification is not None:
             rows.append(("Verification", self.verification.summary))
+        rows += [("Earlier runs", self.notice)] * bool(self.notice and self.status in ACTIVE)
         rows += [("Note", self.message)] * bool(self.message)
         return rows + [("Warning", warning) for warning in self.warnings]
 

@@ -45,6 +45,10 @@ class NewRun:
     inputs: dict[str, float]
     finished: Run | None = None
     """For a formula or a reused run, whose result is there from the start."""
+    key: str | None = None
+    """Equal for runs of one model at the same values."""
+    attempt: str | None = None
+    """The attempt of an earlier study from which the result was taken over."""
 
 
 @dataclass(frozen=True)

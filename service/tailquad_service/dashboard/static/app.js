@@ -1,7 +1,7 @@
 // Picks the page for the address, and polls it. A page is { nodes, refresh }.
 
-import { Refusal, request } from "./api.js";
-import { el, empty } from "./dom.js";
+import { get, Refusal, request } from "./api.js";
+import { el, empty, fill, notice } from "./dom.js";
 import { studiesPage } from "./studies_page.js";
 import { studyPage } from "./study_page.js";
 import { submitPage } from "./submit_page.js";
@@ -37,6 +37,12 @@ async function poll(page) {
   setTimeout(poll, POLL_MS, page);
 }
 
+async function watchTroubles() {
+  const cluster = document.hidden || !current ? null : await get("workers").catch(() => null);
+  if (cluster) fill(document.getElementById("troubles"), cluster.troubles.slice(0, 3).map((text) => notice("bad", text)));
+  setTimeout(watchTroubles, 5 * POLL_MS);
+}
+
 function show(event) {
   document.querySelector("dialog")?.close();
   for (const plot of main.querySelectorAll(".js-plotly-plot")) window.Plotly.purge(plot);
@@ -59,3 +65,4 @@ document.getElementById("sign-out").onclick = async () => {
 };
 addEventListener("hashchange", show);
 show();
+watchTroubles();

@@ -58,7 +58,7 @@ const TONES = {
   good: ["converged", "done", "met", "online"],
   busy: ["running"],
   warn: ["budget_exhausted", "undecided", "timed_out"],
-  bad: ["failed", "model_error", "not_met", "offline"],
+  bad: ["failed", "failing", "model_error", "not_met", "offline"],
 };
 
 export function badge(status) {

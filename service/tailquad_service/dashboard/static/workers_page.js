@@ -9,7 +9,7 @@ function usage(used, size) {
 
 const WORKERS = [
   ["Worker", (worker) => worker.name, "text"],
-  ["State", (worker) => badge(worker.online ? "online" : "offline")],
+  ["State", (worker) => badge(worker.trouble ? "failing" : worker.online ? "online" : "offline")],
   ["Cores in use", (worker) => usage(worker.busy_cores, worker.cores)],
   ["Solvers", (worker) => worker.solvers.join(", "), "text"],
   ["Last heard", (worker) => moment(worker.seen_at), "faint.wide-only"],
