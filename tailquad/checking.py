@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from tailquad.in_process import LocalStudy
 from tailquad.local_home import require_local_solver
 from tailquad_engine.caveats import Caveat
-from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.bundle import StudySource, load_bundle
 from tailquad_study.definition.doubts import doubts_about
 from tailquad_study.errors import StudyError
+from tailquad_study.results.inputs import inputs_of
+from tailquad_study.results.records import Input
 from tailquad_study.runs import doubts, reuse
 from tailquad_study.runs.judging import Run
 
@@ -47,23 +47,16 @@ def check_study(source: StudySource) -> CheckReport:
                     "The structure fails at the means. A limit state must be positive where it is safe.",
                 )
             )
-    return CheckReport({name: _moments(variable) for name, variable in study.document.variables.items()}, run, warnings)
+    return CheckReport({name: _figures(each) for name, each in inputs_of(study).items()}, run, warnings)
 
 
-def _moments(variable: Variable) -> dict[str, Any]:
-    mean, std = variable.expected_value, variable.marginal.std if variable.is_random else 0.0
-    low, high = (
-        variable.marginal.to_physical(special.ndtri(1e-9) * np.array([1.0, -1.0])).tolist()
-        if variable.is_random
-        else (mean, mean)
-    )
-    cov = std / abs(mean) if mean else None
+def _figures(each: Input) -> dict[str, Any]:
     return {
-        "distribution": variable.distribution,
-        "mean": mean,
-        "std": std,
-        "cov": cov,
-        "1e-9 quantile": low,
-        "1 - 1e-9 quantile": high,
-        "unit": variable.unit,
+        "distribution": each.distribution.partition(",")[0],
+        "mean": each.mean,
+        "std": each.std,
+        "cov": each.std / abs(each.mean) if each.mean and each.std is not None else None,
+        **{f"{name} quantile": value for name, value in each.fractiles.items()},
+        "unit": each.unit,
+        "notes": each.distribution.partition(", ")[2],
     }

@@ -161,9 +161,11 @@ class Client:
         """The runs that a manual study waits for."""
         return self._get(_path(study, "batch"), format=format).text
 
-    def hand_in(self, study: StudyId, results: bytes | str) -> Result:
+    def hand_in(self, study: StudyId, results: bytes | str, correct: bool = False) -> Result:
         """The content of a CSV or JSON table, with results for some or all of a manual study's batch."""
-        return self._result("POST", _path(study, "results"), content=results)
+        return self._result(
+            "POST", _path(study, "results"), content=results, params={"correct": True} if correct else {}
+        )
 
     def cancel(self, study: StudyId) -> Result:
         return self._result("POST", _path(study, "cancel"))

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from tailquad_adapters.errors import ModelError, WrongOutputsError
 from tailquad_adapters.fields import checked_outputs
+from tailquad_adapters.inputs import as_models_get
 from tailquad_adapters.outcome import Outcome
 from tailquad_adapters.python.call_model import answer_of
 from tailquad_engine.ask_tell import Observations, Step
@@ -26,14 +27,14 @@ from tailquad_study.runs.judging import Halt, NewRun, Run, halt_after, halt_for_
 from tailquad_study.runs.observing import FinishedRun, observe, take_step
 from tailquad_study.runs.reuse import adopt, from_csv
 
-Model = Callable[[dict[str, float]], Mapping[str, Any]]
+Model = Callable[[dict[str, Any]], Mapping[str, Any] | float]
 
 
 def estimate(study: StudySource, model: Model | None = None) -> Result:
     """Runs a study, given as a dict or as the path of its file, and returns its result.
 
-    `model` takes the variables by name and returns outputs by name, each a number or a field. It stands in for the
-    study's own model, of whose keys `inputs` and `on_error` still hold.
+    `model` takes the variables by name and returns outputs by name, each a number or a field, or just one number. It
+    stands in for the study's own model, of whose keys `inputs` and `on_error` still hold.
     Raises StudyError if the study is invalid, and gives a StudyWarning for each likely slip, before any run.
     Nothing is stored: `tailquad run` is for runs too dear to lose.
     """
@@ -145,7 +146,8 @@ class LocalStudy:
 
         if study.model is None or self.function is not None:
             for number, values in batch:
-                own = {name: values[name] for name in study.model_inputs or values}
+                given = as_models_get(values)
+                own = {name: given[name] for name in study.model_inputs or given}
                 record(number, _called(self.function, number, own))
             return
         from tailquad_workers.local import run_here  # it needs POSIX, and a function or a formula does not

@@ -15,6 +15,7 @@ from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
 
 from tailquad_adapters.errors import suggestion
 from tailquad_adapters.fields import Extreme
+from tailquad_adapters.inputs import as_models_get, owner_of
 
 LOG = "solver.log"
 """Where everything that a solver prints goes, in the run's folder."""
@@ -164,16 +165,18 @@ class AdapterWithInputs(Adapter):
     """The model gets only these variables. By default all, in the study's order."""
 
     def check(self, files: Mapping[str, Path], variables: Collection[str]) -> Collection[str] | None:
+        known = list(dict.fromkeys(map(owner_of, variables)))
         for name in self.inputs or ():
-            if name not in variables:
-                raise ValueError(f"model.inputs: unknown variable {name!r:.100}; {suggestion(name, variables)}")
+            if name not in known:
+                raise ValueError(f"model.inputs: unknown variable {name!r:.100}; {suggestion(name, known)}")
         return None
 
     def inputs_used(self, files: Mapping[str, Path]) -> set[str] | None:
         return set(self.inputs) if self.inputs else None
 
-    def own_inputs(self, variables: Mapping[str, float]) -> dict[str, float]:
-        return {name: variables[name] for name in self.inputs or variables}
+    def own_inputs(self, variables: Mapping[str, float]) -> dict[str, Any]:
+        given = as_models_get(variables)
+        return {name: given[name] for name in self.inputs or given}
 
 
 def describe_exit(exit_code: int) -> str:

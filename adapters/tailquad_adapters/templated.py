@@ -68,7 +68,7 @@ class TemplatedModel(Adapter):
             try:
                 (folder / name).write_bytes(Template((folder / name).read_bytes()).render(inputs))
             except ModelError as error:
-                raise ModelError(f"{name}: {error}") from None
+                raise type(error)(f"{name}: {error}") from None
 
 
 def files_in(folder: Path) -> dict[str, Path]:

@@ -109,7 +109,7 @@ def _surface(
     areas = (
         ratios[chosen][near] * np.exp((squared_norms(before) - squared_norms(on_surface)) / 2) / (2 * _SHELL * count)
     )
-    by_score = inward if inputs.factor is None else inward @ np.linalg.inv(inputs.factor)
+    by_score = inputs.by_scores(on_surface, inward)
     return inputs.correlate(on_surface), by_score * areas[:, None] / stats.norm.pdf(special.ndtri(rare))
 
 
@@ -151,7 +151,7 @@ def _importance(inputs: Inputs, regions: list[FailureRegion]) -> Array:
     same figures in whatever order they are listed.
     """
     points = np.array([region.design_point for region in regions])
-    squares = (points if inputs.factor is None else points @ np.linalg.inv(inputs.factor)) ** 2 + 1e-300
+    squares = inputs.by_scores(points, points) ** 2 + 1e-300
     importance = np.array([region.share for region in regions]) @ (squares / squares.sum(axis=1, keepdims=True))
     return importance / importance.sum()
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tailquad_engine.arrays import Array, Mask
 from tailquad_engine.formulations import Formulation
-from tailquad_engine.inputs.nataf import Inputs
+from tailquad_engine.inputs.nataf import REACH, Inputs
 from tailquad_engine.system import System
 
 StoredState = dict[str, Any]
@@ -30,6 +30,7 @@ class Stream(IntEnum):
     SAMPLING = 3
     ANALYSIS = 4
     VERIFICATION = 5
+    IMPORTANCE = 6
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,14 @@ class Problem:
     @property
     def model_basis(self) -> Array:
         """Orthonormal rows that span the directions in which the model's own inputs change."""
-        rows = self.inputs.scores(np.eye(self.dimension), self.read_by_model).T
+        rows = self.inputs.gaussian_rows(self.read_by_model)
         return np.linalg.solve(np.linalg.cholesky(rows @ rows.T), rows)
 
     def point_with(self, scores: Array) -> Array:
         """The likeliest points at which the model's own inputs have these normal scores."""
-        rows = self.inputs.scores(np.eye(self.dimension), self.read_by_model).T
-        return scores @ np.linalg.solve(rows @ rows.T, rows)
+        rows = self.inputs.gaussian_rows(self.read_by_model)
+        points = scores @ np.linalg.solve(rows @ rows.T, rows)
+        return np.clip(self.inputs.ungrouped(points), -REACH, REACH) if self.inputs.groups else points
 
     def random(self, stream: Stream, *index: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream, *index])
@@ -104,6 +106,8 @@ class Estimate:
     """For each limit state over a field: the places that govern, each with its part of `pf`."""
     runs_to_go: int | None = None
     """A forecast."""
+    importance: tuple[float, ...] | None = None
+    """Each random variable's mean squared direction cosine where failure is likely."""
     if_unanswered_fail: tuple[float, tuple[float, float]] | None = None
     """pf and its interval, if the region in which the model gives no answer were failure."""
 

@@ -5,7 +5,12 @@ from typing import Literal, Self
 Code = Literal[
     "budget_ended",
     "check_disagreed",
+    "dropped_variance",
     "earlier_release",
+    "few_data",
+    "guessed_encoding",
+    "moments_before_bounds",
+    "poor_fit",
     "fails_at_centre",
     "hidden_modes",
     "idle_variable",

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from tailquad_engine.inputs.variables import Fraction, Section
+from tailquad_engine.inputs.sections import Fraction, Section
 
 MOST_SURROGATE_CALLS = 2000
 """A Gaussian process costs the cube of its observations."""

@@ -12,7 +12,7 @@ from pydantic import Field
 from scipy import special
 
 from tailquad_engine.arrays import Array
-from tailquad_engine.inputs.variables import Fraction
+from tailquad_engine.inputs.sections import Fraction
 from tailquad_engine.integrators.sequential import Integrals
 from tailquad_engine.settings import MethodSettings
 from tailquad_engine.state import StatePart

@@ -112,7 +112,7 @@ def check(study: StudyFile, as_json: Json = False) -> None:
         )
     else:
         print_table(
-            ("variable", *next(iter(findings.variables.values()))),
+            ("variable", *(key.removesuffix(" quantile") for key in next(iter(findings.variables.values())))),
             ((name, *row.values()) for name, row in findings.variables.items()),
         )
         if run and run.limit_states:
@@ -132,6 +132,34 @@ def check(study: StudyFile, as_json: Json = False) -> None:
         raise typer.Exit(FAILED)
     if not as_json:
         say("\nThe study is valid.")
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of test results: CSV or .xlsx.")],
+    column: Annotated[str | None, typer.Option(help="Its heading, or its number from 1.")] = None,
+    sheet: str | None = None,
+    shift: Annotated[float, typer.Option(help="Where the families with a lower end begin.")] = 0.0,
+    as_json: Json = False,
+) -> None:
+    """Compare distributions for a column of data, and show how far their tails differ."""
+    from tailquad_study.definition.embedding import read_data
+    from tailquad_study.results.comparison import compare_fits
+
+    try:
+        values = read_data(file, int(column) if column and column.isdecimal() else column, sheet)
+        rows, left_out = compare_fits(values, shift)
+    except (ValueError, OSError) as error:
+        raise StudyError(f"{file}: {error}") from None
+    if as_json:
+        return print_json({"count": len(values), "fits": rows, "left_out": left_out})
+    print_table(list(rows[0]), (row.values() for row in rows))
+    say(
+        f"\n{len(values)} values. A lower aic is better, but the data cannot tell apart two that are within 2."
+        "\nThe fractiles are those of the best fit. Those marked * include the uncertainty of its parameters."
+    )
+    for name, reason in left_out.items():
+        say(f"No {name}: {reason}")
 
 
 @app.command()

@@ -163,7 +163,7 @@ def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = 
             f"{each.importance:.1%}",
             each.beta_by_mean,
             each.beta_by_std,
-            *(region.design_point[name] for region in regions),
+            *(region.design_point.get(name) for region in regions),
         )
         for name, each in analysis.variables.items()
     )
@@ -273,16 +273,19 @@ def batch(
 @app.command()
 def results(
     study: Stored,
-    file: Annotated[Path, typer.Argument(help="The batch with its outputs filled in, as CSV or JSON.")],
+    file: Annotated[Path, typer.Argument(help="The batch with its outputs filled in, as CSV, .xlsx or JSON.")],
+    correct: Annotated[bool, typer.Option("--correct", help="Replace results that were handed in before.")] = False,
     as_json: Json = False,
     url: Url = None,
     home: Home = None,
 ) -> None:
     """Hand in results for some or all of a manual study's batch."""
+    from tailquad_study.tables.grids import content_of
+
     place, study_id = locate(study, url, home)
     if not file.is_file():
         raise StudyError(f"{file}: there is no such file")
-    _follow_if_needed(place, place.hand_in(study_id, file.read_bytes()), False, None, as_json)
+    _follow_if_needed(place, place.hand_in(study_id, content_of(file), correct), False, None, as_json)
 
 
 @app.command()

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from tailquad_engine.inputs.nataf import build_inputs
-from tailquad_engine.inputs.variables import Correlation, Variable
+from tailquad_engine.inputs.dependence import Correlation, build_inputs
+from tailquad_engine.inputs.variables import Variable
 from tests.support.studies import rng
 
 SECTIONS = {

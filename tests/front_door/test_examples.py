@@ -10,6 +10,7 @@ from scipy import integrate, optimize
 import tailquad
 from benchmarks.catalogue import benchmark
 from tailquad.checking import check_study
+from tailquad.in_process import LocalStudy
 from tailquad_adapters.fields import numbers_in
 from tailquad_study.definition.bundle import load_bundle
 from tailquad_study.definition.study import parse_study
@@ -32,6 +33,7 @@ def outputs_at_means(name):
         ("tower", "calculix", None),
         ("frame", "openseespy", None),
         ("blade", "python", None),
+        ("timber", "calculix", None),
     ],
 )
 def test_it_converges(name, solver, pf):
@@ -188,3 +190,15 @@ def test_the_cracked_frame_agrees_with_its_moment_curvature_relation(tmp_path):
     model = {"adapter": "opensees", "script": "push.py", "files": [str(bundle.files["frame.py"])]}
     pushed = run_once(tmp_path, model, x).outputs[1]["sway"].values
     assert pushed == pytest.approx(np.interp(20e3 * np.arange(1, 11), forces, sways), rel=0.05)
+
+
+def test_each_element_of_the_timber_beam_gets_its_own_stiffness():
+    need("calculix")
+    study = load_bundle(EXAMPLES / "timber").study
+    (x,) = study.physical(2 * np.random.default_rng(1).standard_normal((1, study.inputs.dimension)))
+    arms = np.minimum(ends := np.linspace(0, 6000, 25), 6000 - ends)
+    moduli = np.array([x[f"E[{element}]"] for element in range(1, 25)])
+    by_virtual_work = 1000 * x["load"] * np.sum(np.abs(np.diff(arms**3)) / 12 / moduli) / (140 * 360**3 / 12)
+    with LocalStudy.load(EXAMPLES / "timber") as local:
+        local.evaluate([(1, x)], lambda run: None)
+    assert numbers_in(local.runs[1].outputs)["drop"] == pytest.approx(by_virtual_work, rel=0.015)

@@ -147,3 +147,25 @@ def test_a_table_with_a_fault_changes_nothing(operations, manual):
         with pytest.raises(error, match=reason):
             operations.hand_in(manual, table)
     assert operations.status(manual).calls == 2
+
+
+def test_a_cell_that_is_no_result_is_no_collapse_and_a_mistake_can_be_corrected(operations, manual):
+    for cell in ("########", "#N/A", "-", "nan"):
+        with pytest.raises(StudyError, match=f"line 2.*{cell}"):
+            operations.hand_in(manual, f"run,y\n1,{cell}".encode())
+    assert operations.hand_in(manual, b"run,y\n1,failed\n2,failed\n3,7").failed_calls == 2
+    assert operations.hand_in(manual, b"run,y\n1,0").failed_calls == 1
+    assert operations.resume(manual, retry_failed=True).calls == 2
+    assert operations.hand_in(manual, b"run,y\n3,0.5", correct=True).calls == 2
+    assert [run.outputs for run in operations.evaluations(manual).items[:3]] == [{"y": 0}, None, {"y": 0.5}]
+
+
+def test_a_random_field_is_explained_as_a_whole_and_its_runs_are_reused(operations, tmp_path):
+    field = {"distribution": "lognormal", "mean": 1, "cov": 0.2, "length": 9, "points": [0, 1, 2, 3], "terms": 2}
+    path = edited(script_study(tmp_path), random_fields={"E": field}, limit_states={"g": "4 * mean(E) - y"})
+    first = run_to_end(operations, submit(operations, path), plane_model)
+    analysis = operations.analysis(first.id)
+    assert (list(analysis.variables), max(analysis.regions[0].fields["E"]) < 0.8) == (["x1", "x2", "E"], True)
+    (tmp_path / "runs.csv").write_text(operations.export(first.id))
+    second = run_to_end(operations, submit(operations, edited(path, reuse={"csv": "runs.csv"})), plane_model)
+    assert (second.reused_calls, second.pf) == (first.calls, pytest.approx(first.pf, rel=0.05))

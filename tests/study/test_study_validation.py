@@ -27,7 +27,10 @@ def correlated(*pearsons):
     ("change", "message"),
     [
         ({"limit_state": {}}, "limit_state: unknown key; did you mean 'limit_states'"),
-        (with_variable(distribution="normal", mean=0, sigma=1), "variables.x1.sigma: .*did you mean 'std'"),
+        (
+            with_variable(distribution="normal", mean=0, sigma=1),
+            "variables.x1.sigma: .*write std; for its natural logarithm",
+        ),
         (with_variable(distribution="lognormal", mean=-1, cov=0.1), "variables.x1: the mean .* must be positive"),
         (with_variable(distribution="normal", mean=1, std=1, cov=0.1), "variables.x1: give std or cov, not both"),
         (with_variable(distribution="gumble", mean=1, std=1), "variables.x1.distribution: .*did you mean 'gumbel'"),
@@ -45,7 +48,7 @@ def correlated(*pearsons):
         ({"model": {"adapter": "python", "script": "model.py"}}, "model.script: model.py must define model"),
         ({"model": {"adapter": "abacus"}}, "model.adapter: .*did you mean 'abaqus'"),
         ({"model": {"adapter": "command", "command": "a b", "outputs": {}}}, "model.(command|outputs): "),
-        ({"variables": standard_normals(201)}, "variables: a study may have at most 200"),
+        ({"variables": standard_normals(501)}, "variables: a study may have at most 500"),
     ],
 )
 def test_bad_input_names_its_field(change, message, tmp_path, monkeypatch):

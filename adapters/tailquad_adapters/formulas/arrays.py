@@ -1,6 +1,7 @@
 """A checked formula's tree, evaluated over arrays whose last axis runs over places."""
 
 import ast
+import importlib
 from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
@@ -13,6 +14,8 @@ REDUCTIONS: dict[str, Callable[..., Any]] = {"max": np.max, "min": np.min, "sum"
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": lambda value, base=None: np.log(value) if base is None else np.log(value) / np.log(base),
+    "ln": np.log,
+    "erf": lambda value: importlib.import_module("scipy.special").erf(value),  # slow to import
     "hypot": lambda *values: reduce(np.hypot, values),
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),

@@ -14,17 +14,26 @@ import numpy as np
 import simpleeval
 from numpy.typing import NDArray
 
-from tailquad_adapters.errors import ModelError, suggestion
+from tailquad_adapters.errors import ModelError, WrongOutputsError, suggestion
 from tailquad_adapters.formulas import arrays
 
 LONGEST = 10_000
 DEEPEST = 250
+_MOST_NODES = 50_000
+"""With its quantities written out."""
+_LONG_SUM = 200
 
-_ONE_ARGUMENT = "sqrt exp log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh radians degrees"
+_ONE_ARGUMENT = (
+    "sqrt exp expm1 log1p log10 erf floor ceil sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh "
+    "radians degrees"
+)
 _FUNCTIONS: dict[str, tuple[Callable[..., float], int, int]] = {
     **{name: (getattr(math, name), 1, 1) for name in _ONE_ARGUMENT.split()},
     "abs": (abs, 1, 1),
     "log": (math.log, 1, 2),
+    "ln": (math.log, 1, 1),
+    "sign": (lambda value: float((value > 0) - (value < 0)), 1, 1),
+    "clip": (lambda value, lower, upper: min(max(value, lower), upper), 3, 3),
     "atan2": (math.atan2, 2, 2),
     "hypot": (math.hypot, 2, LONGEST),
     "min": (lambda *values: min(values), 1, LONGEST),
@@ -65,9 +74,31 @@ def check_name(name: str) -> None:
         raise ValueError(f"write this name as {plain!r}, which is how a formula reads it")
 
 
+def _balanced(tree: ast.expr) -> ast.expr:
+    """A long sum is parsed as a chain, as deep as it is long. Here it becomes a shallow tree."""
+    waiting: list[ast.AST] = [tree]
+    while waiting:
+        node = waiting.pop()
+        terms, rest = [], node
+        while isinstance(rest, ast.BinOp) and isinstance(rest.op, ast.Add | ast.Sub):
+            terms.append(rest.right if isinstance(rest.op, ast.Add) else ast.UnaryOp(ast.USub(), rest.right))
+            rest = rest.left
+        if not terms:
+            waiting += ast.iter_child_nodes(node)
+            continue
+        assert isinstance(node, ast.BinOp) and isinstance(rest, ast.expr)
+        waiting += (terms := [rest, *reversed(terms)])
+        if len(terms) > _LONG_SUM:
+            while len(terms) > 2:
+                pairs = [terms[index : index + 2] for index in range(0, len(terms), 2)]
+                terms = [ast.BinOp(pair[0], ast.Add(), pair[1]) if len(pair) == 2 else pair[0] for pair in pairs]
+            node.left, node.op, node.right = terms[0], ast.Add(), terms[1]
+    return tree
+
+
 class Formula:
-    def __init__(self, text: str) -> None:
-        """Raises ValueError if the text is not a formula."""
+    def __init__(self, text: str, indexed: bool = False) -> None:
+        """Raises ValueError if the text is not a formula. With `indexed`, it may pick from a field, as in E[17]."""
         if len(text) > LONGEST:
             raise ValueError(f"a formula may have at most {LONGEST:,} characters")
         self.text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
@@ -79,7 +110,30 @@ class Formula:
         except (RecursionError, MemoryError):
             raise ValueError(f"a formula may nest at most {DEEPEST} deep") from None
         self.names: set[str] = set()
+        self.indexed: set[str] | None = set() if indexed else None
+        """The fields that it picks from. They are not among `names`."""
+        self._tree = _balanced(self._tree)
         self._check(self._tree, 1)
+
+    def with_quantities(self, quantities: Mapping[str, "Formula"]) -> "Formula":
+        """With each of these written out in place of its name."""
+        if not self.names & quantities.keys():
+            return self
+        sizes = {name: sum(1 for _ in ast.walk(quantities[name]._tree)) for name in self.names & quantities.keys()}
+        if sum(sizes.get(getattr(node, "id", ""), 1) for node in ast.walk(self._tree)) > _MOST_NODES:
+            raise ValueError("with its quantities written out, it is too long")
+
+        class Writer(ast.NodeTransformer):
+            def visit_Name(self, node: ast.Name) -> ast.AST:
+                return quantities[node.id]._tree if node.id in sizes else node
+
+            def visit_Call(self, node: ast.Call) -> ast.AST:
+                return ast.Call(node.func, [self.visit(each) for each in node.args], [])
+
+        try:
+            return Formula._of(Writer().visit(Formula(self.text)._tree))
+        except RecursionError:
+            raise ValueError(f"a formula may nest at most {DEEPEST} deep") from None
 
     @property
     def is_condition(self) -> bool:
@@ -89,11 +143,14 @@ class Formula:
         if unknown := sorted(self.names - set(known)):
             raise ValueError(f"unknown name {unknown[0]!r}; {suggestion(unknown[0], known)}")
 
-    def __call__(self, values: Mapping[str, float]) -> float:
-        names = {name: float(values[name]) for name in self.names} | {"pi": math.pi}
+    def __call__(self, values: Mapping[str, Any]) -> float:
+        names: dict[str, Any] = {name: float(values[name]) for name in self.names} | {"pi": math.pi}
+        names |= {name: values[name] for name in self.indexed or ()}
         evaluator = simpleeval.SimpleEval(_OPERATORS, _CALLABLES, names)
         try:
             value = float(evaluator.eval(self.text, previously_parsed=self._tree))
+        except KeyError as error:
+            raise WrongOutputsError(f"asks for point {error.args[0]:g}, which the field does not have") from None
         except (ArithmeticError, ValueError) as error:
             raise ModelError(f"cannot be evaluated here ({error})") from None
         if not math.isfinite(value):
@@ -125,6 +182,7 @@ class Formula:
     def _of(cls, tree: ast.expr) -> "Formula":
         formula = cls.__new__(cls)
         formula.text, formula._tree, formula.names = ast.unparse(tree), tree, set()
+        formula.indexed = None
         formula._check(tree, 1)
         return formula
 
@@ -144,6 +202,9 @@ class Formula:
                 if not fewest <= len(arguments) <= most:
                     raise ValueError(f"{name}() cannot take {len(arguments)} argument(s)")
                 children = list(arguments)
+            case ast.Subscript(value=ast.Name(id=name), slice=index) if self.indexed is not None:
+                self.indexed.add(name)
+                children = [index]
             case ast.BitXor():
                 raise ValueError("write a power as a**b, not a^b")
             case ast.Tuple():

@@ -1,24 +1,45 @@
 """From a run's inputs and outputs to its limit-state values."""
 
 from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailquad_adapters.errors import ModelError, WrongOutputsError, suggestion
-from tailquad_adapters.fields import FieldValues, Output
+from tailquad_adapters.fields import FieldValues, Output, field_of
 from tailquad_adapters.formulas.arrays import REDUCTIONS
-from tailquad_adapters.formulas.formula import Formula
+from tailquad_adapters.formulas.formula import Formula, check_name
+from tailquad_adapters.inputs import grouped
+
+
+def written_out(quantities: Mapping[str, str]) -> dict[str, Formula]:
+    """Each over variables and outputs alone. They may use one another, in any order."""
+    formulas: dict[str, Formula] = {}
+    name = ""
+    try:
+        for name, text in quantities.items():
+            check_name(name)
+            formulas[name] = Formula(text)
+        uses = {name: formula.names & formulas.keys() for name, formula in formulas.items()}
+        for name in TopologicalSorter(uses).static_order():
+            formulas[name] = formulas[name].with_quantities(formulas)
+    except CycleError as error:
+        raise ValueError(f"quantities: {' uses '.join(reversed(error.args[1]))}, which goes in a circle") from None
+    except ValueError as error:
+        raise ValueError(f"quantities.{name[:100]}: {error}") from None
+    return formulas
 
 
 class LimitStates:
-    def __init__(self, formulas: Mapping[str, str]) -> None:
+    def __init__(self, formulas: Mapping[str, str], quantities: Mapping[str, str] | None = None) -> None:
         """Raises ValueError with a message that starts with the field at fault."""
+        self.quantities = written_out(quantities or {})
         self.formulas: dict[str, Formula] = {}
         for name, text in formulas.items():
             try:
-                self.formulas[name] = Formula(text)
+                self.formulas[name] = Formula(text).with_quantities(self.quantities)
                 if self.formulas[name].is_condition:
                     raise ValueError(
                         "write a margin that fails at or below 0, such as 'limit - value', not a comparison"
@@ -31,11 +52,14 @@ class LimitStates:
         return {name for formula in self.formulas.values() for name in formula.names}
 
     def require_known(self, known: Collection[str]) -> None:
-        for name, formula in self.formulas.items():
-            try:
-                formula.require_known(known)
-            except ValueError as error:
-                raise ValueError(f"limit_states.{name}: {error}") from None
+        if shared := sorted(self.quantities.keys() & set(known)):
+            raise ValueError(f"quantities.{shared[0]}: a variable or an output has this name; rename one of them")
+        for section, formulas in (("quantities", self.quantities), ("limit_states", self.formulas)):
+            for name, formula in formulas.items():
+                try:
+                    formula.require_known([*known, *self.quantities])
+                except ValueError as error:
+                    raise ValueError(f"{section}.{name}: {error}") from None
 
     def evaluate(self, inputs: Mapping[str, float], outputs: Mapping[str, Output]) -> dict[str, float]:
         """Each limit state at its worst place. An output that is not finite matters only if a formula uses it."""
@@ -69,7 +93,10 @@ def as_formulas_see(inputs: Mapping[str, float], outputs: Mapping[str, Output]) 
     return {
         name: value.reduced if isinstance(value, FieldValues) and value.extreme else value
         for name, value in outputs.items()
-    } | dict(inputs)
+    } | {
+        name: field_of(list(value.values())) if isinstance(value, dict) else value
+        for name, value in grouped(inputs).items()
+    }
 
 
 def place_by_place(formula: Formula, known: Mapping[str, Output]) -> NDArray[np.float64]:

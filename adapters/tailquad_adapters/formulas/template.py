@@ -5,15 +5,19 @@ the placeholders change, and every other byte stays as it was.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from tailquad_adapters.errors import ModelError
+from tailquad_adapters.errors import ModelError, WrongOutputsError, suggestion
 from tailquad_adapters.formulas.formula import Formula
+from tailquad_adapters.inputs import grouped, owner_of
 from tailquad_adapters.readers.text import decode, wide_encoding
 
 _PLACEHOLDER = re.compile(rb"\{\{([^{}\r\n]{0,10000})\}\}")
 _FORMAT = re.compile(r"[<>]?\+?(?P<width>\d{1,2})?(?P<style>(?:\.\d{1,2})?[eEfgG]|d)?")
+_FOR = re.compile(r"\s*for\s+(\w+)\s+in\s+(\w+)\s*")
+_LINE_END = re.compile(rb"[ \t]*(\r?\n|\Z)")
 _TCL_LIST = re.compile(r"[-+\d\s.eE]*\d\s+[-+.]?\d[-+\d\s.eE]*|\s*|.*\$.*")
 """Tcl's nested braces, as in `{{1 2}}` or `{{$x}}`, are no placeholder."""
 
@@ -24,7 +28,7 @@ class _Placeholder:
     format: str
     line: int
 
-    def render(self, values: Mapping[str, float]) -> str:
+    def render(self, values: Mapping[str, Any]) -> str:
         value = self.formula(values)
         if not self.format:
             # Not repr: CalculiX reads 20 characters, and would cut 1.234567890123456e-05 to 1.2346.
@@ -43,6 +47,18 @@ class _Placeholder:
         return text
 
 
+@dataclass(frozen=True)
+class _Loop:
+    """From `{{ for i in E }}` to `{{ end }}`: the text between, once for each point of a random field."""
+
+    counter: str
+    field: str
+    parts: list["_Part"]
+
+
+_Part = bytes | _Placeholder | _Loop
+
+
 def _fitted(value: float, width: int) -> str:
     """The most exact text that fits. It has a decimal point, without which Fortran implies one."""
     texts = [f"{value:#.{digits}f}" for digits in range(16)]
@@ -57,34 +73,98 @@ class Template:
         self._encoding = wide_encoding(content)
         if self._encoding:
             content = content.decode(self._encoding, errors="surrogatepass").encode(errors="surrogatepass")
-        self._parts: list[bytes | _Placeholder] = []
-        position, line = 0, 1
+        self._parts: list[_Part] = []
+        into, position, line = self._parts, 0, 1
         for match in _PLACEHOLDER.finditer(content):
             inside = decode(match[1])
             if _TCL_LIST.fullmatch(inside):
                 continue
             line += content.count(b"\n", position, match.start())
-            self._parts += [content[position : match.start()], _parse(inside, line)]
-            position = match.end()
+            opening, is_open = _FOR.fullmatch(inside), into is not self._parts
+            if not (opening or (is_open and inside.strip() == "end")):
+                into += [content[position : match.start()], _parse(inside, line)]
+                position = match.end()
+                continue
+            start, end = _whole_line(content, match)
+            into.append(content[position:start])
+            position, line = end, line + content.count(b"\n", match.end(), end)
+            if opening and is_open:
+                raise ValueError(f"line {line}: one loop cannot stand inside another")
+            if opening:
+                self._parts.append(_Loop(opening[1], opening[2], into := []))
+            else:
+                into = self._parts
+        if into is not self._parts:
+            raise ValueError("a loop has no {{ end }}")
         self._parts.append(content[position:])
 
     @property
     def names(self) -> set[str]:
-        return {name for part in self._parts if isinstance(part, _Placeholder) for name in part.formula.names}
+        names = {part.field for part in self._parts if isinstance(part, _Loop)}
+        for part, loop in self._placeholders():
+            names |= part.formula.names - {loop and loop.counter} | (part.formula.indexed or set())
+        return names
 
     def require_known(self, variables: Collection[str]) -> None:
-        for part in self._parts:
-            if isinstance(part, _Placeholder):
-                try:
-                    part.formula.require_known(variables)
-                except ValueError as error:
-                    raise ValueError(f"line {part.line}: {error}") from None
+        """`variables` has the names of the fields, and of their points."""
+        fields = _fields_among(variables)
+        plain = [name for name in variables if owner_of(name) == name]
+        for part, loop in self._placeholders():
+            formula, counter = part.formula, [loop.counter] if loop else []
+            try:
+                for name in sorted({*(formula.indexed or ()), *([loop.field] if loop else ())} - fields.keys()):
+                    raise ValueError(f"{name} is not a random field; {suggestion(name, fields)}")
+                for name in sorted(formula.names & fields.keys()):
+                    raise ValueError(
+                        f"{name} is a field; pick a point, as in {name}[{next(iter(fields[name]))}], or write a loop"
+                    )
+                formula.require_known([*plain, *counter])
+                ends = (min(fields[loop.field]), max(fields[loop.field])) if loop else (0,)
+                for index in ends if formula.indexed else ():
+                    _try_indices(formula, dict.fromkeys(plain, 1.0) | fields | dict.fromkeys(counter, index))
+            except ValueError as error:
+                raise ValueError(f"line {part.line}: {error}") from None
 
     def render(self, values: Mapping[str, float]) -> bytes:
-        content = b"".join(part if isinstance(part, bytes) else _render(part, values) for part in self._parts)
+        content = _joined(self._parts, grouped(values))
         if self._encoding:
             return content.decode(errors="surrogatepass").encode(self._encoding, errors="surrogatepass")
         return content
+
+    def _placeholders(self) -> Iterator[tuple[_Placeholder, _Loop | None]]:
+        for part in self._parts:
+            if isinstance(part, _Loop):
+                yield from ((each, part) for each in part.parts if isinstance(each, _Placeholder))
+            elif isinstance(part, _Placeholder):
+                yield part, None
+
+
+def _fields_among(variables: Collection[str]) -> dict[str, Any]:
+    return grouped({name: 1.0 for name in variables if owner_of(name) != name})
+
+
+def _try_indices(formula: Formula, values: Mapping[str, Any]) -> None:
+    try:
+        formula(values)
+    except WrongOutputsError as error:
+        raise ValueError(f"{formula.text} {error}") from None
+    except ModelError:
+        pass  # these values are made up
+
+
+def _whole_line(content: bytes, match: re.Match[bytes]) -> tuple[int, int]:
+    """A loop's marker that has a line to itself takes the line with it, since a deck may have no blank one."""
+    start, rest = content.rfind(b"\n", 0, match.start()) + 1, _LINE_END.match(content, match.end())
+    return (start, rest.end()) if rest and not content[start : match.start()].strip() else match.span()
+
+
+def _joined(parts: Sequence[_Part], values: Mapping[str, Any]) -> bytes:
+    def text_of(part: _Part) -> bytes:
+        if isinstance(part, _Loop):
+            return b"".join(_joined(part.parts, {**values, part.counter: index}) for index in values[part.field])
+        return part if isinstance(part, bytes) else _render(part, values)
+
+    return b"".join(map(text_of, parts))
 
 
 def _parse(inside: str, line: int) -> _Placeholder:
@@ -95,13 +175,13 @@ def _parse(inside: str, line: int) -> _Placeholder:
             raise ValueError(f"unknown format {style!r}; write a width such as 10, or one like 10.3e, 8.2f or 5d")
         if "|" in text:
             raise ValueError("give a format after a colon, as in {{ E : 10.3e }}")
-        return _Placeholder(Formula(text), style, line)
+        return _Placeholder(Formula(text, indexed=True), style, line)
     except ValueError as error:
         raise ValueError(f"line {line}: {error}") from None
 
 
-def _render(placeholder: _Placeholder, values: Mapping[str, float]) -> bytes:
+def _render(placeholder: _Placeholder, values: Mapping[str, Any]) -> bytes:
     try:
         return placeholder.render(values).encode()
     except ModelError as error:
-        raise ModelError(f"{{{{ {placeholder.formula.text} }}}} on line {placeholder.line} {error}") from None
+        raise type(error)(f"{{{{ {placeholder.formula.text} }}}} on line {placeholder.line} {error}") from None

@@ -18,13 +18,17 @@ from typing import Any
 REQUEST = "tailquad-request.json"
 ANSWER = "tailquad-answer.json"
 ANSWERS = "tailquad-answers.jsonl"
+UNNAMED = "(the number returned)"
+"""It gets the one name that the limit states have for it."""
 _OPENSEES = ("openseespy.opensees", "opensees.openseespy", "opensees")
 
 
 def plain_outputs(returned: Any) -> dict[str, Any]:
     """Raises TypeError unless `returned` maps names to numbers, or to lists or dicts of numbers."""
+    if hasattr(returned, "__float__") and getattr(returned, "size", 1) == 1 and not isinstance(returned, bool):
+        returned = {UNNAMED: returned}
     if not isinstance(returned, Mapping):
-        raise TypeError(f"model(x) must return a dict of numbers by name, not {type(returned).__name__}")
+        raise TypeError(f"model(x) must return a dict of numbers by name, or one number, not {type(returned).__name__}")
     outputs = {}
     for name, value in returned.items():
         try:

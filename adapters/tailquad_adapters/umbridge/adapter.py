@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, JsonValue
 
 from tailquad_adapters.adapter import AdapterWithInputs, Launch
@@ -30,7 +31,7 @@ class UmBridgeModel(AdapterWithInputs):
 
     def prepare(self, folder: Path, inputs: Mapping[str, float], program: Sequence[str]) -> Launch:
         request = self.model_dump(include={"url", "name", "outputs", "config"})
-        request["values"] = [inputs[name] for name in self.inputs or inputs]
+        request["values"] = np.hstack(list(self.own_inputs(inputs).values())).tolist()
         (folder / call_server.REQUEST).write_text(json.dumps(request))
         command = [*program, "-I", "-S", call_server.__file__]
         return Launch(command, waiting_pattern=call_server.QUEUEING, longest_wait=math.inf)

@@ -11,7 +11,7 @@ from tailquad_engine.ask_tell import Estimate, StepInput, Stream
 from tailquad_engine.auto.assessing import Standing
 from tailquad_engine.auto.estimation.assessment import NEGLIGIBLE, Assessment, integrate_failure
 from tailquad_engine.auto.estimation.clusters import failure_clusters
-from tailquad_engine.auto.estimation.governing import governing_places
+from tailquad_engine.auto.estimation.governing import governing_places, importance
 from tailquad_engine.auto.safeguards.confirmation import missing_confirmations, unproven_pieces, weakest_points
 from tailquad_engine.auto.safeguards.guard import SHARE_THAT_MATTERS, Guard
 from tailquad_engine.auto.safeguards.predictions import Role
@@ -172,4 +172,5 @@ def _estimate(
         shares,
         by_column,
         0 if done else to_go,
+        importance(standing.surrogate, standing.density, given.problem.inputs, given.problem.random(Stream.IMPORTANCE)),
     )

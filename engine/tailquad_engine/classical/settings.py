@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tailquad_engine.inputs.variables import Fraction
+from tailquad_engine.inputs.sections import Fraction
 from tailquad_engine.settings import MOST_CALLS, InOrderSettings
 
 

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -16,6 +16,9 @@ Map = Callable[[Array], Array]
 
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
 _LARGEST_Z = 37.0  # ndtr(-z) underflows a little past this
+LARGEST_VALUE = 1e150
+"""Its square is still a number."""
+_SCORES = np.linspace(-_LARGEST_Z, _LARGEST_Z, 7401)
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,38 @@ class Marginal:
     upper: float
     _to_physical: Map
     _to_normal: Map
+    finite_moments: int = 2
+    """Of the first two. The median stands in for an infinite mean, and half the central 68% for an infinite std."""
 
     def to_physical(self, z: Array) -> Array:
-        return np.clip(self._to_physical(np.clip(z, -_LARGEST_Z, _LARGEST_Z)), self.lower, self.upper)
+        with np.errstate(over="ignore", divide="ignore"):
+            values = self._to_physical(np.clip(z, -_LARGEST_Z, _LARGEST_Z))
+        return np.clip(values, max(self.lower, -LARGEST_VALUE), min(self.upper, LARGEST_VALUE))
+
+    def at(self, z: float) -> float:
+        return float(self.to_physical(np.array([z]))[0])
 
     def to_normal(self, x: Array) -> Array:
         """Not finite at or outside the bounds."""
         inside = (x > self.lower) & (x < self.upper)
         with np.errstate(all="ignore"):
             return np.where(inside, self._to_normal(np.where(inside, x, self.mean)), np.nan)
+
+
+def from_maps(to_physical: Map, to_normal: Map, lower: float = -math.inf, upper: float = math.inf) -> Marginal:
+    """With its moments by quadrature. One whose integrand has not died out at the end of the floats is infinite."""
+    bare = Marginal(0.0, 1.0, lower, upper, to_physical, to_normal)
+    values, weights = bare.to_physical(_SCORES), np.exp(-(_SCORES**2) / 2)
+    weights /= weights.sum()
+    median, spread = bare.at(0.0), (bare.at(1.0) - bare.at(-1.0)) / 2
+    inside = np.flatnonzero(np.abs(values) < LARGEST_VALUE)
+    if not len(inside) or not spread > 0:
+        raise ValueError("the parameters are too large or too small to compute with")
+    terms = [weights[inside] * np.abs(values[inside] - median) ** power for power in (1, 2)]
+    finite = sum(max(each[0], each[-1]) < 1e-9 * each.sum() for each in terms)
+    mean = float(weights[inside] @ values[inside]) if finite else median
+    std = math.sqrt(weights[inside] @ (values[inside] - mean) ** 2) if finite == 2 else spread
+    return replace(bare, mean=mean, std=std, finite_moments=int(finite))
 
 
 def normal(mean: float, std: float) -> Marginal:
@@ -75,12 +101,11 @@ def weibull(mean: float, std: float) -> Marginal:
     if not 1e-5 <= std / mean <= 100:
         raise ValueError("a weibull variable needs a coefficient of variation between 1e-5 and 100")
     shape = math.exp(optimize.brentq(excess, -3.0, 13.0, xtol=1e-14))
-    scale = mean / math.gamma(1 + 1 / shape)
-    return Marginal(
-        mean,
-        std,
-        0.0,
-        math.inf,
+    return Marginal(mean, std, 0.0, math.inf, *weibull_maps(shape, mean / math.gamma(1 + 1 / shape)))
+
+
+def weibull_maps(shape: float, scale: float = 1.0) -> tuple[Map, Map]:
+    return (
         lambda z: scale * (-special.log_ndtr(-z)) ** (1 / shape),
         lambda x: -special.ndtri_exp(-((x / scale) ** shape)),
     )
@@ -133,7 +158,8 @@ def beta(mean: float, std: float, lower: float, upper: float) -> Marginal:
 def _beta_quantile(a: float, b: float, p: Array) -> Array:
     """SciPy's inverse can give NaN in the far tail, where the series' first term is exact."""
     quantile = special.betaincinv(a, b, p)
-    return np.where(np.isnan(quantile), np.exp((np.log(p * a) + special.betaln(a, b)) / a), quantile)
+    with np.errstate(divide="ignore"):
+        return np.where(np.isnan(quantile), np.exp((np.log(p * a) + special.betaln(a, b)) / a), quantile)
 
 
 def truncated_normal(mean: float, std: float, lower: float, upper: float) -> Marginal:
@@ -151,8 +177,8 @@ def truncated_normal(mean: float, std: float, lower: float, upper: float) -> Mar
         )
     if not np.abs(solved.fun).max() < 1e-7:
         raise ValueError(
-            "no truncated normal has this mean and std between these bounds; both are those of the "
-            "variable after truncation, so lower the std or widen the bounds"
+            "no truncated normal has this mean and std between these bounds; both are those of the variable after "
+            'truncation. For those before it, write distribution = "normal" with truncate = [lower, upper]'
         )
     centre, spread = mean + std * solved.x[0], std * math.exp(solved.x[1])
     a, b = (lower - centre) / spread, (upper - centre) / spread
@@ -170,6 +196,10 @@ def truncated_normal(mean: float, std: float, lower: float, upper: float) -> Mar
 def _from_tails(
     mean: float, std: float, bounds: tuple[float, float], below: tuple[Map, Map], above: tuple[Map, Map]
 ) -> Marginal:
+    return Marginal(mean, std, *bounds, *maps_from_tails(below, above))
+
+
+def maps_from_tails(below: tuple[Map, Map], above: tuple[Map, Map]) -> tuple[Map, Map]:
     """Each tail is a pair: its probability at a value, and its value at a probability."""
 
     def to_physical(z: Array) -> Array:
@@ -182,4 +212,18 @@ def _from_tails(
         probability = below[0](x)
         return np.where(probability < 0.5, special.ndtri(probability), -special.ndtri(above[0](x)))
 
-    return Marginal(mean, std, *bounds, to_physical, to_normal)
+    return to_physical, to_normal
+
+
+def student_maps(dof: float) -> tuple[Map, Map]:
+    """P(|T| > t) is the incomplete beta function of dof / (dof + t**2). Near the centre, its complement is used."""
+
+    def to_physical(z: Array) -> Array:
+        outside, central = special.erfc(np.abs(z) / math.sqrt(2)), np.abs(z) < 0.5
+        ratio = np.empty(np.shape(z))
+        near = special.betaincinv(0.5, dof / 2, special.erf(np.abs(z[central]) / math.sqrt(2)))
+        far = np.maximum(_beta_quantile(dof / 2, 0.5, outside[~central]), 1e-300)
+        ratio[central], ratio[~central] = near / (1 - near), (1 - far) / far
+        return np.sign(z) * np.sqrt(dof * ratio)
+
+    return to_physical, lambda t: -np.sign(t) * special.ndtri(special.stdtr(dof, -np.abs(t)))

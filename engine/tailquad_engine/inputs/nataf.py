@@ -1,22 +1,19 @@
-"""The joint distribution of the inputs: marginals tied by a Gaussian copula (the Nataf model)."""
+"""The joint distribution of the inputs: marginals tied by a Gaussian copula (the Nataf model), or by others."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from tailquad_engine.arrays import Array
+from tailquad_engine.inputs.copulas import Copula
 from tailquad_engine.inputs.marginals import Marginal
-from tailquad_engine.inputs.variables import Correlation, Variable
 
 REACH = 12.0
 """No method asks for a point with a coordinate beyond this."""
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _TABLE = np.linspace(-16.0, 16.0, 32001)
 
 
@@ -27,6 +24,10 @@ class Inputs:
     marginals: tuple[Marginal, ...]
     factor: Array | None = None
     """Lower Cholesky factor of the correlation in normal space; None for independent variables."""
+    groups: tuple[tuple[list[int], Copula], ...] = ()
+    """The variables under each other copula. They are independent of the rest."""
+    sizes: Array | None = None
+    """How much each is expected to matter, as far as that is known: a random field's terms grow smaller."""
 
     @property
     def dimension(self) -> int:
@@ -34,12 +35,41 @@ class Inputs:
 
     def correlate(self, points: Array) -> Array:
         """Each variable's own normal score."""
-        return points if self.factor is None else points @ self.factor.T
+        scores = points if self.factor is None else points @ self.factor.T
+        for columns, copula in self.groups:
+            scores = scores.copy()
+            scores[:, columns] = copula.to_scores(points[:, columns])
+        return scores
 
     def decorrelate(self, scores: Array) -> Array:
-        if self.factor is None:
-            return scores
-        return linalg.solve_triangular(self.factor, scores.T, lower=True, check_finite=False).T
+        if self.factor is not None:
+            scores = linalg.solve_triangular(self.factor, scores.T, lower=True, check_finite=False).T
+        return self.ungrouped(scores)
+
+    def ungrouped(self, scores: Array) -> Array:
+        """With the scores of the groups, and no others, made independent."""
+        for columns, copula in self.groups:
+            scores = scores.copy()
+            scores[:, columns] = copula.to_points(scores[:, columns])
+        return scores
+
+    def gaussian_rows(self, variables: Sequence[int]) -> Array:
+        """Their scores are these rows times the point, if they are in no group."""
+        return (np.eye(self.dimension) if self.factor is None else self.factor)[list(variables)]
+
+    def with_their_groups(self, variables: Collection[int]) -> tuple[int, ...]:
+        groups = (columns for columns, _ in self.groups if set(columns) & set(variables))
+        return tuple(sorted(set(variables).union(*groups)))
+
+    def by_scores(self, points: Array, gradients: Array) -> Array:
+        """Gradients at these points, taken by each variable's own normal score."""
+        found = gradients.copy() if self.factor is None else gradients @ np.linalg.inv(self.factor)
+        for columns, copula in self.groups:
+            scores = copula.to_scores(points[:, columns])
+            for column, step in zip(columns, 1e-4 * np.eye(len(columns)), strict=True):
+                change = (copula.to_points(scores + step) - copula.to_points(scores - step)) / 2e-4
+                found[:, column] = (change * gradients[:, columns]).sum(axis=1)
+        return found
 
     def to_physical(self, points: Array) -> Array:
         scores = self.correlate(points)
@@ -56,6 +86,8 @@ class Inputs:
         """The normal scores of some variables, given in rising order."""
         if len(variables) == self.dimension:
             return self.correlate(points)
+        if self.groups:
+            return self.correlate(points)[:, list(variables)]
         return points[:, list(variables)] if self.factor is None else points @ self.factor[list(variables)].T
 
     def values(self, points: Array, variables: Sequence[int]) -> Array:
@@ -80,58 +112,3 @@ class Inputs:
     @cached_property
     def _standard_table(self) -> Array:
         return np.concatenate([(each.to_physical(_TABLE) - each.mean) / each.std for each in self.marginals])
-
-
-def build_inputs(variables: Mapping[str, Variable], correlations: Sequence[Correlation] = ()) -> Inputs:
-    """Raises ValueError with a message that starts with the field at fault."""
-    names = [name for name, variable in variables.items() if variable.is_random]
-    if not names:
-        raise ValueError("variables: at least one variable must be random")
-    marginals = tuple(variables[name].marginal for name in names)
-    if not correlations:
-        return Inputs(marginals)
-    matrix = np.eye(len(names))
-    seen: set[frozenset[str]] = set()
-    for index, correlation in enumerate(correlations):
-        pair = correlation.between
-        try:
-            if unknown := [name for name in pair if name not in names]:
-                raise ValueError(f"{unknown[0]!r} is not a random variable of this study")
-            if pair[0] == pair[1]:
-                raise ValueError("name two different variables")
-            if frozenset(pair) in seen:
-                raise ValueError(f"{pair[0]} and {pair[1]} already have a correlation")
-            seen.add(frozenset(pair))
-            i, j = names.index(pair[0]), names.index(pair[1])
-            matrix[i, j] = matrix[j, i] = normal_correlation(marginals[i], marginals[j], correlation.pearson)
-        except ValueError as error:
-            raise ValueError(f"correlations[{index}]: {error}") from None
-    return Inputs(marginals, _factorise(matrix, names))
-
-
-def _factorise(matrix: Array, names: Sequence[str]) -> Array:
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    if eigenvalues[0] < 1e-10:
-        weights = np.abs(eigenvectors[:, 0])
-        involved = ", ".join(name for name, weight in zip(names, weights, strict=True) if weight > weights.max() / 5)
-        raise ValueError(
-            f"correlations: the matrix is not positive definite; the correlations among {involved} "
-            "cannot all hold at once (pairs that are not listed count as 0)"
-        )
-    return np.linalg.cholesky(matrix)
-
-
-def normal_correlation(first: Marginal, second: Marginal, pearson: float) -> float:
-    """The correlation of two normal scores that gives the physical values this Pearson correlation."""
-    left = first.to_physical(_NODES) - first.mean
-    left *= _WEIGHTS / math.sqrt(_WEIGHTS @ left**2)
-    right_std = math.sqrt(_WEIGHTS @ (second.to_physical(_NODES) - second.mean) ** 2)
-
-    def physical(rho: float) -> float:
-        scores = rho * _NODES[:, None] + math.sqrt(1 - rho * rho) * _NODES
-        return float(left @ (second.to_physical(scores) - second.mean) @ _WEIGHTS / right_std)
-
-    lowest, highest = physical(-1.0), physical(1.0)
-    if not lowest < pearson < highest:
-        raise ValueError(f"these two distributions can only have a correlation between {lowest:.3f} and {highest:.3f}")
-    return optimize.brentq(lambda rho: physical(rho) - pearson, -1.0, 1.0, xtol=1e-12)

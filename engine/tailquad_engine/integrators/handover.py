@@ -9,7 +9,7 @@ from scipy import special
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Problem, Stream
-from tailquad_engine.inputs.variables import Fraction, Section
+from tailquad_engine.inputs.sections import Fraction, Section
 from tailquad_engine.integrators.adaptive import Mixture, learn_density
 from tailquad_engine.integrators.sequential import Integrals, Integrands, Stratum, integrate
 from tailquad_engine.integrators.strata import AmplifiedNormal, hyper_shells

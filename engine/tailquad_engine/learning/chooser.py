@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from tailquad_engine.arrays import Array
 from tailquad_engine.designs import random_directions
 from tailquad_engine.inputs.nataf import REACH
-from tailquad_engine.inputs.variables import Section
+from tailquad_engine.inputs.sections import Section
 from tailquad_engine.integrators.sequential import UncertainPoints
 from tailquad_engine.learning.lookahead import LOOKAHEAD
 from tailquad_engine.learning.pointwise import POINTWISE

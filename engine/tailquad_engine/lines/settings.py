@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from tailquad_engine.inputs.variables import Fraction
+from tailquad_engine.inputs.sections import Fraction
 from tailquad_engine.settings import InOrderSettings
 
 

@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from sqlalchemy import func, select
 
-from tailquad_engine.inputs.variables import Section
+from tailquad_engine.inputs.sections import Section
 from tailquad_service.api.responses import TheOperations, with_etag
 from tailquad_service.operations.operations import Operations
 from tailquad_service.store import coordinators, studies

@@ -7,7 +7,7 @@ from fastapi.responses import PlainTextResponse
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from tailquad_engine.inputs.variables import Section
+from tailquad_engine.inputs.sections import Section
 from tailquad_service.api.errors import Responses
 from tailquad_service.api.responses import Limit, Offset, TheOperations, download, with_etag
 from tailquad_service.api.submitting import RAW_BODY
@@ -119,9 +119,9 @@ def get_batch(study_id: str, operations: TheOperations, format: Format = "csv") 
 
 
 @router.post("/{study_id}/results", openapi_extra=RAW_BODY)
-async def hand_in_results(study_id: str, request: Request, operations: TheOperations) -> Result:
-    """Results for some or all of a manual study's batch, as CSV or JSON."""
-    return await run_in_threadpool(operations.hand_in, study_id, await request.body())
+async def hand_in_results(study_id: str, request: Request, operations: TheOperations, correct: bool = False) -> Result:
+    """Results for some or all of a manual study's batch, as a table or JSON. `correct=true` replaces earlier ones."""
+    return await run_in_threadpool(operations.hand_in, study_id, await request.body(), correct)
 
 
 @router.post("/{study_id}/cancel")

@@ -10,12 +10,11 @@ from fastapi import APIRouter, Header, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from tailquad_engine.inputs.variables import Section
+from tailquad_engine.inputs.sections import Section
 from tailquad_service.api.responses import TheOperations
 from tailquad_service.operations import submission
 from tailquad_service.operations.operations import Operations
 from tailquad_service.store import files
-from tailquad_study.definition.study import parse_study
 from tailquad_study.definition.text import parse_study_text
 from tailquad_study.definition.validation import validated
 from tailquad_study.errors import StudyError, TooLargeError
@@ -75,14 +74,16 @@ async def submit_study(
 
 
 def _submit(operations: Operations, body: bytes, key: str | None) -> tuple[str, bool]:
-    given = validated(Submission, parse_study_text(body, "body"))
+    given = validated(
+        Submission, {key: value for key, value in parse_study_text(body, "body").items() if key != "encoding"}
+    )
     source = (
         parse_study_text(given.study.encode(errors="replace"), "study") if isinstance(given.study, str) else given.study
     )
-    study = parse_study(source)
     digests = {
         name: _digest(operations, name, content) for name, content in submission.checked_names(given.files).items()
     }
+    study = submission.with_its_tables(operations.database, source, digests)
     return submission.submit(operations.database, study, digests, operations.settings.max_queue, key, fresh=given.fresh)
 
 

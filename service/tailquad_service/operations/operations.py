@@ -16,6 +16,7 @@ from tailquad_service.store.rows import (
 )
 from tailquad_study.definition.study import Study, parse_method, parse_model, parse_study
 from tailquad_study.errors import ConflictError, NotFoundError, StudyError
+from tailquad_study.results.inputs import inputs_of
 from tailquad_study.results.records import (
     Analysis,
     Attempt,
@@ -88,7 +89,12 @@ class Operations:
             row, digests = studies.get(connection, study_id), files.files_of(connection, study_id)
         method = parse_method(row.source.get("method", {})).model_dump(mode="json") | {"max_calls": row.max_calls}
         return Definition(
-            study=row.source, method=method, files=digests, model_hash=row.model_hash, versions=row.versions
+            study=row.source,
+            method=method,
+            files=digests,
+            model_hash=row.model_hash,
+            versions=row.versions,
+            inputs=inputs_of(parse_study(row.source)),
         )
 
     def export(
@@ -115,9 +121,9 @@ class Operations:
             study = _manual_study(connection, study_id)
             return export.batch_text(study, evaluations.page(connection, study_id, None, 0, "pending")[0], format)
 
-    def hand_in(self, study_id: str, results: bytes) -> Result:
+    def hand_in(self, study_id: str, results: bytes, correct: bool = False) -> Result:
         with self.database.write() as connection:
-            manual.hand_in(connection, study_id, _manual_study(connection, study_id), results)
+            manual.hand_in(connection, study_id, _manual_study(connection, study_id), results, correct)
             if studies.summary(connection, study_id).status in ACTIVE:
                 studies.change(connection, study_id, message="")
         return self.status(study_id)
@@ -145,6 +151,9 @@ class Operations:
                 if max_calls < row.max_calls:
                     raise StudyError(f"max_calls: must be at least the present budget of {row.max_calls}")
                 studies.change(connection, study_id, max_calls=max_calls)
+            if row.status in ACTIVE and retry_failed:
+                evaluations.reopen(connection, study_id, evaluations.errors_of(connection, study_id))
+                studies.change(connection, study_id, steps=row.steps + 1)
             if row.status not in ACTIVE:
                 if (
                     row.status == "budget_exhausted"
@@ -225,7 +234,7 @@ class Operations:
     def _reactivate(self, connection: Connection, row: StudyRow, retry_failed: bool) -> None:
         submission.require_room(connection, self.settings.max_queue)
         if retry_failed:
-            evaluations.reopen_errors(connection, row.id)
+            evaluations.reopen(connection, row.id, evaluations.errors_of(connection, row.id))
         evaluations.forgive_faults(connection, row.id)
         studies.change(connection, row.id, status="running", fault=None, message="")
 

@@ -20,6 +20,7 @@ from tailquad_service.store.rows import RunValues
 from tailquad_service.store.schema import studies as study_table
 from tailquad_service.store.schema import study_files
 from tailquad_study.definition.doubts import doubts_about
+from tailquad_study.definition.embedding import DECKS, with_tables
 from tailquad_study.definition.identity import fingerprint_of, model_hash_of, model_key_of
 from tailquad_study.definition.study import Study, parse_study
 from tailquad_study.errors import ConflictError, NotFoundError, QueueFullError, StudyError
@@ -41,6 +42,20 @@ def checked_names(given: Mapping[str, Any]) -> dict[str, Any]:
     if len(named) < len(given) or folders & named.keys():
         raise StudyError("files: two of the names mean the same path, or one is both a file and a folder")
     return named
+
+
+def with_its_tables(database: Database, source: Mapping[str, Any], digests: Mapping[str, str]) -> Study:
+    with database.read() as connection:
+        _require_files(connection, digests)
+    with tempfile.TemporaryDirectory() as folder:
+        on_disk = files.StoredFiles(database, digests, Path(folder))
+
+        def find(name: str) -> Path | None:
+            if (plain := str(PurePosixPath(name.replace("\\", "/")))) not in on_disk:
+                return None
+            return on_disk.in_their_folders() / plain if plain.lower().endswith(DECKS) else on_disk[plain]
+
+        return parse_study(with_tables(source, find))
 
 
 def require_room(connection: Connection, max_queue: int) -> None:

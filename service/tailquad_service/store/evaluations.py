@@ -61,24 +61,27 @@ def finish(connection: Connection, study_id: str, runs: Sequence[Run], token: st
         _count(connection, study_id, -len(runs), runs)
 
 
-def reopen_errors(connection: Connection, study_id: str) -> None:
-    """Runs that gave no answer get another try."""
-    query = update(evaluations).where(
-        evaluations.c.study_id == study_id, evaluations.c.status.in_(_ERRORS), evaluations.c.purpose == "study"
-    )
-    borrowed = connection.execute(
-        query.where(evaluations.c.attempts == 0).where(evaluations.c.attempt.is_not(None)).values(attempt=None)
-    ).rowcount
-    count = connection.execute(query.values(status="pending", outputs=None, fields=None, message="")).rowcount
+def errors_of(connection: Connection, study_id: str) -> list[int]:
+    """The study's own runs that gave no answer."""
+    wanted = evaluations.c.study_id == study_id, evaluations.c.status.in_(_ERRORS), evaluations.c.purpose == "study"
+    return list(connection.scalars(select(evaluations.c.number).where(*wanted).order_by(evaluations.c.number)))
+
+
+def reopen(connection: Connection, study_id: str, numbers: Sequence[int]) -> None:
+    """Finished runs become pending again."""
     counts = study_table.c
-    studies.change(
-        connection,
-        study_id,
-        open_runs=counts.open_runs + count,
-        calls=counts.calls - count,
-        failed_calls=counts.failed_calls - count,
-        taken_over_calls=counts.taken_over_calls - borrowed,
-    )
+    for start in range(0, len(numbers), 1000):
+        runs = numbered(connection, study_id, part := numbers[start : start + 1000])
+        query = update(evaluations).where(evaluations.c.study_id == study_id, evaluations.c.number.in_(part))
+        connection.execute(query.values(_result_columns(Run(0, "pending"))))
+        studies.change(
+            connection,
+            study_id,
+            open_runs=counts.open_runs + len(runs),
+            calls=counts.calls - len(runs),
+            failed_calls=counts.failed_calls - sum(run.status != "done" for run in runs),
+            taken_over_calls=counts.taken_over_calls - sum(bool(run.attempt) and not run.attempts for run in runs),
+        )
 
 
 def forgive_faults(connection: Connection, study_id: str) -> None:

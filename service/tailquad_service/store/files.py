@@ -75,6 +75,14 @@ class StoredFiles(Mapping[str, Path]):
                     file.write(content)
         return path
 
+    def in_their_folders(self) -> Path:
+        """All of them under their own names, for one that includes others."""
+        for name in self:
+            (path := self._folder / "named" / name).parent.mkdir(parents=True, exist_ok=True)
+            if not path.exists():
+                path.symlink_to(self[name])
+        return self._folder / "named"
+
     def __contains__(self, name: object) -> bool:
         return name in self._digests
 

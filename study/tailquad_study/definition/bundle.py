@@ -7,8 +7,9 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from tailquad_adapters.adapter import Adapter, check_file_name
+from tailquad_study.definition.embedding import with_tables
 from tailquad_study.definition.study import Study, parse_study
-from tailquad_study.definition.text import parse_study_text
+from tailquad_study.definition.text import LARGEST_FILE, parse_study_text
 from tailquad_study.errors import StudyError
 
 StudySource = Mapping[str, Any] | str | os.PathLike[str]
@@ -32,9 +33,11 @@ def read_source(source: StudySource) -> tuple[dict[str, Any], Path]:
         path /= "study.toml"
     try:
         with path.open("rb") as file:
-            content = file.read(8 * 2**20)
+            content = file.read(LARGEST_FILE + 1)
     except OSError as error:
         raise StudyError(f"{path}: cannot read the study file ({error.strerror})") from None
+    if len(content) > LARGEST_FILE:
+        raise StudyError(f"{path}: a study file may have at most {LARGEST_FILE // 2**20} MB")
     return parse_study_text(content, str(path)), path.absolute().parent
 
 
@@ -53,7 +56,7 @@ def bundle_of(document: dict[str, Any], folder: Path) -> Bundle:
                 if key in document[section]
             }
             document = {**document, section: {**document[section], **moved}}
-    study = parse_study(document)
+    study = parse_study(with_tables(document, lambda name: folder / name.replace("\\", "/")))
     files = dict(_model_files(study.model, folder, outside)) if study.model else {}
     if study.document.reuse and (name := study.document.reuse.csv):
         files |= _files_at(name, outside.get(name, folder / name))

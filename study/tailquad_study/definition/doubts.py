@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from tailquad_engine.caveats import Caveat
+from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.study import Study
 
+_POOR_FIT, _ENOUGH_VALUES = 0.05, 100
 _ONE_SIGNED = 1.25
 """A variable whose mean is this many standard deviations from 0, such as a modulus, should probably keep its sign."""
 _USUAL_REACH = 8.0
@@ -15,18 +17,64 @@ _USUAL_REACH = 8.0
 
 
 def doubts_about(study: Study, files: Mapping[str, Path]) -> list[str]:
-    return [*_likely_percentages(study), *_impossible_signs(study), *_idle_variables(study, files)]
+    return [
+        *_guessed_encoding(study),
+        *_likely_percentages(study),
+        *_impossible_signs(study),
+        *_doubtful_fits(study),
+        *_idle_variables(study, files),
+    ]
+
+
+def _every_variable(study: Study) -> dict[str, Variable]:
+    return {**study.document.variables, **study.document.random_fields}
+
+
+def _guessed_encoding(study: Study) -> Iterator[str]:
+    if (encoding := study.document.encoding) and encoding.endswith("?"):
+        how = (
+            "with its stray bytes as Windows-1252"
+            if encoding == "utf-8?"
+            else f"as {encoding[:-1].replace('cp12', 'Windows-12')}"
+        )
+        yield Caveat(
+            "guessed_encoding",
+            f"The study file is not valid UTF-8, and was read {how}. If a name looks wrong, save the file as UTF-8, or "
+            'give its code page at the top, as in encoding = "cp1250".',
+        )
+
+
+def _doubtful_fits(study: Study) -> Iterator[str]:
+    for name, variable in _every_variable(study).items():
+        if variable.has_moments_before_bounds:
+            yield Caveat(
+                "moments_before_bounds",
+                f"No truncated normal within the bounds of {name} has that std, so its mean and std are taken for "
+                f"those before truncation. Its std is then {variable.marginal.std:.4g}. To say so, write a normal "
+                "with truncate.",
+            )
+        if (fit := variable.fit) and fit.p_value < _POOR_FIT:
+            yield Caveat(
+                "poor_fit",
+                f"The {variable.distribution} distribution fits the data of {name} poorly (p = {fit.p_value:.2g}). "
+                "tailquad fit compares others.",
+            )
+        if fit and not fit.includes_uncertainty and fit.count < _ENOUGH_VALUES:
+            yield Caveat(
+                "few_data",
+                f"{name} rests on {fit.count} values, and the uncertainty of its parameters is left out. That can make "
+                "pf far too low.",
+            )
 
 
 def _likely_percentages(study: Study) -> Iterator[str]:
-    for name, variable in study.document.variables.items():
+    for name, variable in _every_variable(study).items():
         if (cov := variable.cov) is not None and cov >= 2:
             yield Caveat("likely_percentage", f'{name} has cov = {cov:g}, which is {cov:.0%}. Did you mean "{cov:g}%"?')
 
 
 def _impossible_signs(study: Study) -> Iterator[str]:
-    for name in study.random_names:
-        marginal = study.document.variables[name].marginal
+    for name, marginal in ((name, each.marginal) for name, each in _every_variable(study).items() if each.is_random):
         distance = abs(float(marginal.to_normal(np.zeros(1))[0]))
         if _ONE_SIGNED <= distance <= _USUAL_REACH + 4:
             sign, remedy = (
@@ -43,6 +91,8 @@ def _impossible_signs(study: Study) -> Iterator[str]:
 def _idle_variables(study: Study, files: Mapping[str, Path]) -> Iterator[str]:
     used = set() if study.model is None else study.model.inputs_used(files)
     if used is not None and (
-        idle := [name for name in study.random_names if name not in used | study.limit_states.names_used]
+        idle := [
+            name for name in dict.fromkeys(study.layout.owners) if name not in used | study.limit_states.names_used
+        ]
     ):
         yield Caveat("idle_variable", f"Nothing uses {', '.join(idle)}. Each random variable costs runs.")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from tailquad_adapters.inputs import owner_of
 from tailquad_study.definition.study import Study
 
 
@@ -15,7 +16,7 @@ def _hash(content: Any) -> str:
 
 def fingerprint_of(study: Study, digests: Mapping[str, str]) -> str:
     """Equal for two studies with the same content and files. Comments and layout do not count."""
-    return _hash([study.source, sorted(digests.items())])
+    return _hash([{key: value for key, value in study.source.items() if key != "encoding"}, sorted(digests.items())])
 
 
 def model_hash_of(study: Study, digests: Mapping[str, str]) -> str:
@@ -24,7 +25,7 @@ def model_hash_of(study: Study, digests: Mapping[str, str]) -> str:
     if model is None:
         return _hash(None)
     section = model.model_dump(mode="json", exclude=model.OPERATIONAL, exclude_defaults=True)
-    order = list(study.document.variables) if model.inputs_by_position else None
+    order = study.input_names if model.inputs_by_position else None
     named = {name: digest for name, digest in digests.items() if name != table or name in model.named_files()}
     return _hash([json.dumps(section, sort_keys=True), order, sorted(named.items())])
 
@@ -33,19 +34,21 @@ def model_key_of(study: Study, model_hash: str, files: Mapping[str, Path]) -> st
     """Equal for two studies that can take over one another's runs. None if the model cannot be seen."""
     if study.model is None or not study.model.shows_its_model():
         return None
-    order = list(study.document.variables) if study.model.reads_by_position(files) else None
+    order = study.input_names if study.model.reads_by_position(files) else None
     return _hash([model_hash, order])
 
 
 def run_key_of(model_key: str, inputs: Mapping[str, float], read: Collection[str]) -> str:
     """`read` names the variables that reach the model."""
-    return _hash([model_key, sorted((name, float(inputs[name])) for name in read)])[:32]
+    return _hash([model_key, sorted((name, float(value)) for name, value in inputs.items() if owner_of(name) in read)])[
+        :32
+    ]
 
 
 def in_order_of(source: dict[str, Any], earlier: Mapping[str, Any]) -> dict[str, Any]:
     """The order of the variables and the limit states steers the choice of points, and so the earlier one is kept."""
     return source | {
         key: {name: source[key][name] for name in earlier[key]}
-        for key in ("variables", "limit_states")
-        if source[key].keys() == earlier[key].keys()
+        for key in ("variables", "random_fields", "limit_states")
+        if key in source and source[key].keys() == earlier.get(key, {}).keys()
     }

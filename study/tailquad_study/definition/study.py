@@ -1,6 +1,7 @@
 """A valid study: the engine's sections and the adapter's, checked against one another."""
 
 import json
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,17 +18,21 @@ from tailquad_adapters.formulas.limit_states import LimitStates
 from tailquad_adapters.registry import adapter_class
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Problem
-from tailquad_engine.inputs.nataf import Inputs, build_inputs
-from tailquad_engine.inputs.variables import Correlation, Section, Variable
+from tailquad_engine.inputs.dependence import Correlation
+from tailquad_engine.inputs.nataf import Inputs
+from tailquad_engine.inputs.random_fields import RandomField
+from tailquad_engine.inputs.sections import Section
+from tailquad_engine.inputs.variables import Variable
 from tailquad_engine.methods.registry import METHODS, method_named, method_names
 from tailquad_engine.settings import MethodSettings, spelled_plainly
 from tailquad_engine.system import System
+from tailquad_study.definition.layout import MOST_VARIABLES, Layout
 from tailquad_study.definition.validation import validated
 from tailquad_study.errors import StudyError
 
-MOST_VARIABLES = 200
 MOST_LIMIT_STATES = 50
-LARGEST_STUDY = 2**20
+LARGEST_STUDY, _WITH_TABLES = 2**20, 8 * 2**20
+_NUMBER_LISTS = re.compile(r"\[[-+\d.e, \[\]]++")
 
 
 class SystemSection(Section):
@@ -37,6 +42,8 @@ class SystemSection(Section):
 class ReuseSection(Section):
     studies: Literal["all"] | list[str] = Field([])
     csv: FileName | None = None
+    """Or a workbook."""
+    sheet: str | None = None
 
 
 class Document(Section):
@@ -46,9 +53,12 @@ class Document(Section):
     seed: int = Field(1, ge=0, lt=2**63)
     target_beta: float | None = Field(None, ge=-8, le=12)
     target_pf: float | None = Field(None, gt=0, lt=1)
-    variables: dict[str, Variable] = Field(min_length=1)
+    encoding: str | None = Field(None, max_length=60)
+    variables: dict[str, Variable] = Field({})
+    random_fields: dict[str, RandomField] = Field({})
     correlations: list[Correlation] = Field([])
     model: dict[str, Any] | None = None
+    quantities: dict[str, str] = Field({})
     limit_states: dict[str, str] = Field(min_length=1)
     system: SystemSection | None = None
     method: dict[str, Any] = Field({})
@@ -60,7 +70,7 @@ class Study:
     source: dict[str, Any]
     """As it was given."""
     document: Document
-    inputs: Inputs
+    layout: Layout
     model: Adapter | None
     limit_states: LimitStates
     system: System
@@ -79,12 +89,20 @@ class Study:
 
     @property
     def random_names(self) -> list[str]:
-        return [name for name, variable in self.document.variables.items() if variable.is_random]
+        return self.layout.random_names
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.layout.inputs
+
+    @property
+    def input_names(self) -> list[str]:
+        return [*self.document.variables, *self.document.random_fields]
 
     @property
     def outputs_needed(self) -> list[str]:
         """The names in the limit states that are not variables."""
-        return sorted(self.limit_states.names_used - set(self.document.variables))
+        return sorted(self.limit_states.names_used - set(self.input_names))
 
     @property
     def cut_set_names(self) -> list[str]:
@@ -98,7 +116,9 @@ class Study:
 
     @property
     def problem(self) -> Problem:
-        read = tuple(index for index, name in enumerate(self.random_names) if name in (self.model_inputs or ()))
+        # A field in a formula is learnt, as an output is.
+        learnt = self.limit_states.names_used & self.document.random_fields.keys() if self.model_inputs else ()
+        read = self.inputs.with_their_groups(self.layout.columns_of({*(self.model_inputs or ()), *learnt}))
         errors_are_failures, read_by_model = self.on_error == "failure", read if self.learns_outputs else ()
         return Problem(
             self.inputs, self.system, self.document.seed, errors_are_failures, self.target_pf, read_by_model or None
@@ -106,29 +126,26 @@ class Study:
 
     def inputs_of_model(self, files: Mapping[str, Path]) -> list[str]:
         used = self.model.inputs_used(files) if self.model else None
-        return [name for name in self.document.variables if used is None or name in used]
+        return [name for name in self.input_names if used is None or name in used]
 
     @property
     def means(self) -> dict[str, float]:
-        return {name: variable.expected_value for name, variable in self.document.variables.items()}
+        return self.layout.means
 
     def physical(self, points: Array) -> list[dict[str, float]]:
-        """The model's inputs at each point, constants included."""
-        means, names = self.means, self.random_names
-        return [means | dict(zip(names, row, strict=True)) for row in self.inputs.to_physical(points).tolist()]
+        return self.layout.physical(points)
 
     def check_against(self, files: Mapping[str, Path]) -> None:
         """The checks that need the model's files."""
-        variables = self.document.variables
         try:
             outputs: Any = ()
             if self.model is not None:
                 for name, key in self.model.named_files().items():
                     if name not in files and not any(each.startswith(f"{name}/") for each in files):
                         raise ValueError(f"model.{key}: the file {name} is missing")
-                outputs = self.model.check(files, variables)
+                outputs = self.model.check(files, dict.fromkeys([*self.input_names, *self.means]))
             if outputs is not None:
-                self.limit_states.require_known([*variables, *outputs])
+                self.limit_states.require_known([*self.input_names, *outputs])
             if (reuse := self.document.reuse) and reuse.csv and reuse.csv not in files:
                 raise ValueError(f"reuse.csv: the file {reuse.csv} is missing")
         except ValueError as error:
@@ -140,17 +157,13 @@ def parse_study(source: Any) -> Study:
     source = _plain(source)
     document = validated(Document, source)
     try:
-        for name in document.variables:
-            try:
-                check_name(name)
-            except ValueError as error:
-                raise ValueError(f"variables.{name[:100]}: {error}") from None
+        _check_names(document)
         if document.target_beta is not None and document.target_pf is not None:
             raise ValueError("target_pf: give target_beta or target_pf, not both")
-        inputs = build_inputs(document.variables, document.correlations)
-        limit_states = LimitStates(document.limit_states)
+        layout = Layout(document.variables, document.random_fields, document.correlations)
+        inputs, limit_states = layout.inputs, LimitStates(document.limit_states, document.quantities)
         if document.model is None:
-            limit_states.require_known(document.variables)
+            limit_states.require_known([*document.variables, *document.random_fields])
         model = None if document.model is None else parse_model(document.model)
         method = parse_method(document.method)
         if inputs.dimension < method.fewest_variables:
@@ -159,9 +172,21 @@ def parse_study(source: Any) -> Study:
             )
         if not method.takes_foreign_runs and document.reuse and (document.reuse.csv or document.reuse.studies):
             raise ValueError(f"reuse: {method.name} needs runs at points of its own; use auto")
-        return Study(source, document, inputs, model, limit_states, _system(document), method)
+        return Study(source, document, layout, model, limit_states, _system(document), method)
     except ValueError as error:
         raise StudyError(str(error)) from None
+
+
+def _check_names(document: Document) -> None:
+    taken: dict[str, str] = {}
+    for section in ("variables", "random_fields", "quantities"):
+        for name in getattr(document, section):
+            try:
+                check_name(name)
+                if taken.setdefault(name, section) != section:
+                    raise ValueError(f"this name is also in {taken[name]}; rename one of them")
+            except ValueError as error:
+                raise ValueError(f"{section}.{name[:100]}: {error}") from None
 
 
 def parse_model(section: Mapping[str, Any]) -> Adapter:
@@ -192,7 +217,13 @@ def _plain(source: Any) -> dict[str, Any]:
     """A copy of plain JSON values. The limits come first, so that an oversized study is refused quickly."""
     if not isinstance(source, Mapping):
         raise StudyError("study: must be a table with variables and limit_states")
-    limits = {"variables": MOST_VARIABLES, "limit_states": MOST_LIMIT_STATES, "correlations": 2000}
+    limits = {
+        "variables": MOST_VARIABLES,
+        "limit_states": MOST_LIMIT_STATES,
+        "correlations": 2000,
+        "random_fields": 20,
+        "quantities": 500,
+    }
     for key, limit in limits.items():
         if isinstance(source.get(key), Mapping | list) and len(source[key]) > limit:
             raise StudyError(f"{key}: a study may have at most {limit}, and this one has {len(source[key])}")
@@ -200,14 +231,21 @@ def _plain(source: Any) -> dict[str, Any]:
         text = json.dumps(
             {key: value for key, value in source.items() if key != "$schema"}, default=_as_json, ensure_ascii=False
         )
-        size = len(text.encode())
+        plain = json.loads(text.encode() if len(text) <= _WITH_TABLES else "{}", parse_constant=_infinity_as_text)
     except (TypeError, ValueError, RecursionError) as error:
         raise StudyError(f"study: must hold only text, numbers, lists and tables ({error})") from None
-    if size > LARGEST_STUDY:
-        raise StudyError(f"study: may have at most {LARGEST_STUDY // 2**20} MB")
+    if len(text) > _WITH_TABLES or len(_NUMBER_LISTS.sub("", text).encode()) > LARGEST_STUDY:
+        raise StudyError(
+            f"study: may have at most {LARGEST_STUDY // 2**20} MB, or {_WITH_TABLES // 2**20} MB with its tables"
+        )
     if "\\u0000" in text:
         raise StudyError("study: text cannot hold a null character")
-    return json.loads(text)
+    return plain
+
+
+def _infinity_as_text(word: str) -> str:
+    """A truncation may end at infinity, which JSON has no number for."""
+    return word.replace("Infinity", "inf")
 
 
 def _as_json(value: Any) -> Any:

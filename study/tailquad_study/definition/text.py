@@ -5,18 +5,43 @@ import re
 import tomllib
 from typing import Any
 
-from tailquad_adapters.readers.text import decode
 from tailquad_study.errors import StudyError
+from tailquad_study.tables.code_pages import decoded, likeliest_code_page
+from tailquad_study.tables.grids import is_workbook
+
+LARGEST_TOML, LARGEST_FILE = 2**20, 16 * 2**20
+_LONG_KEY = re.compile(
+    r"""^[ \t\[]*+KEY|[{,][ \t]*+KEY""".replace(
+        "KEY", r"""(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){20}"""
+    ),
+    re.MULTILINE,
+)
+"""The time and memory that TOML's reader takes grow with the square of a key's parts."""
 
 
 def parse_study_text(content: bytes, name: str) -> dict[str, Any]:
-    """A syntax error names its line."""
-    text = decode(content)
+    """A syntax error names its line. A code page that had to be guessed is noted as `encoding`, ending in ?."""
+    if is_workbook(content):
+        raise StudyError(f"{name}: this is a workbook or an archive, and a study file is TOML or JSON text")
+    guess = likeliest_code_page(content)
+    declared = guess and re.search(rb"""^\s*"?encoding"?\s*[=:]\s*["']([\w -]+)["']""", content, re.MULTILINE)
+    try:
+        text = decoded(content, declared[1].decode() if declared else guess)
+    except (LookupError, UnicodeError):
+        raise StudyError(f"{name}: encoding names no code page that is known; write one such as cp1251") from None
+    return _parsed(text, name) | ({"encoding": f"{guess}?"} if guess and not declared else {})
+
+
+def _parsed(text: str, name: str) -> dict[str, Any]:
     if not text.strip():
         raise StudyError(f"{name}: the file is empty")
     try:
         if text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
+        if len(text) > LARGEST_TOML:
+            raise ValueError("a TOML study may have at most 1 MB; put long lists in tables of their own")
+        if _LONG_KEY.search(text):
+            raise RecursionError
         return tomllib.loads(text)
     except json.JSONDecodeError as error:
         raise StudyError(_located(name, text, error.lineno, error.msg)) from None

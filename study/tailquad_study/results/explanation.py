@@ -27,7 +27,8 @@ def explain(study: Study, observations: Observations, state: StoredState) -> Ana
             share=region.share,
             beta=float(np.linalg.norm(region.design_point)) * (-1 if findings.flipped else 1),
             design_point={name: physical[name] for name in names},
-            normal_scores=dict(zip(names, scores, strict=True)),
+            normal_scores=dict(zip(names, scores, strict=False)),
+            fields={name: [physical[each] for each in points] for name, points in study.layout.point_names.items()},
         )
         for region, physical, scores in zip(
             findings.regions, study.physical(points), study.inputs.correlate(points).tolist(), strict=True
@@ -41,6 +42,9 @@ def explain(study: Study, observations: Observations, state: StoredState) -> Ana
         )
         for index, name in enumerate(names)
     }
+    for name in study.document.random_fields:
+        importance = float(findings.importance[study.layout.columns_of([name])].sum())
+        variables[name] = Sensitivity(importance=importance, beta_by_mean=None, beta_by_std=None)
     thresholds = {
         limit_states[column]: ThresholdCurve(
             **dict(zip(("shifts", "pf", "lower", "upper"), rows.T.tolist(), strict=True))
@@ -55,11 +59,14 @@ def explain(study: Study, observations: Observations, state: StoredState) -> Ana
 def _derivative(findings: Findings, index: int, variable: Variable, moment: str) -> float | None:
     """With the other moment held. None where the distribution has no such freedom."""
     marginal = variable.marginal
+    if variable.given & {"data", "truncate", "maximum_of", "minimum_of"} or marginal.finite_moments < 2:
+        return None
     section: dict[str, object] = {"distribution": variable.distribution, "mean": marginal.mean, "std": marginal.std}
-    if variable.distribution == "exponential":
+    if variable.distribution in ("exponential", "rayleigh") and not variable.given & {"std", "cov"}:
         del section["std"]
-    elif variable.distribution != "uniform":
-        section |= {"lower": variable.lower, "upper": variable.upper}
+    kept = ["dof", "shift", "location"] if marginal.lower > -np.inf or marginal.upper < np.inf else ["dof"]
+    kept += ["shape"] * (variable.distribution == "gev") + ["lower", "upper"] * ("uniform" not in variable.distribution)
+    section |= {key: getattr(variable, key) for key in kept if key != "location" or variable.distribution != "gev"}
     step = 1e-4 * marginal.std
     try:
         lower, upper = (
@@ -76,8 +83,8 @@ def _slice(study: Study, observations: Observations, findings: Findings) -> Slic
         return None
     names = study.random_names
     axes = ("toward the design point", "across it")
-    if len(names) == 2:
-        axes = (names[0], names[1] if study.inputs.factor is None else f"{names[1]}, given {names[0]}")
+    if len(names) == study.inputs.dimension == 2:
+        axes = (names[0], names[1] if not study.document.correlations else f"{names[1]}, given {names[0]}")
     shown = slice(-_MOST_RUNS_SHOWN, None)
     failed = [
         bool(margin <= 0) if np.isfinite(margin) else None for margin in study.system.margin(observations.values[shown])

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Generic, Literal, TypeVar
 
+from pydantic import Field
+
 from tailquad_study.results.result import Record
 
 Item = TypeVar("Item")
@@ -88,7 +90,7 @@ class LicencePool(Record):
 class Workers(Record):
     items: list[WorkerState]
     licences: list[LicencePool]
-    troubles: list[str] = []  # noqa: RUF012
+    troubles: list[str] = Field([])
     """What keeps going wrong for a coordinator or a worker."""
 
 
@@ -112,6 +114,44 @@ class TokenInfo(Record):
     """Shown once, when it is made."""
 
 
+class FitQuality(Record):
+    count: int
+    includes_uncertainty: bool
+    """That of the parameters."""
+    p_value: float
+    ks_distance: float
+    aic: float
+    data: list[tuple[float, float]]
+    """Values, or an even choice of them, each with the normal score of its rank."""
+    best: list[float]
+    """The likeliest member's values at the input's `scores`."""
+
+
+class FieldLayout(Record):
+    terms: int
+    kept: float
+    """The share of the variance."""
+    points: list[list[float]]
+
+
+class Input(Record):
+    """A variable or a random field, as it was understood."""
+
+    description: str
+    distribution: str
+    """With its modifiers, in words."""
+    unit: str
+    mean: float | None
+    std: float | None
+    """None where it is not finite."""
+    fractiles: dict[str, float]
+    scores: list[float]
+    values: list[float]
+    """At those normal scores. Both are empty for a constant."""
+    fit: FitQuality | None = None
+    field: FieldLayout | None = None
+
+
 class Definition(Record):
     """What it takes to run a study again."""
 
@@ -122,6 +162,7 @@ class Definition(Record):
     """The SHA-256 of each."""
     model_hash: str
     versions: dict[str, str]
+    inputs: dict[str, Input] = Field({})
 
 
 class Region(Record):
@@ -132,6 +173,8 @@ class Region(Record):
     beta: float
     design_point: dict[str, float]
     normal_scores: dict[str, float]
+    fields: dict[str, list[float]] = Field({})
+    """The likeliest failing values of each random field, at its points."""
 
 
 class Sensitivity(Record):

@@ -7,6 +7,7 @@ _IN_DOUBT = {
     "earlier_release": "an earlier release read some of the runs. Run the study again with --fresh",
     "unscaled_limit_states": "an earlier release merged its limit states in their own units. Run it again with --fresh",
     "imprecise_sampling": "a warning says that the error may be larger than stated. Take more samples",
+    "dropped_variance": "a random field leaves out detail that could matter. Raise its keep",
     "lines_missed": "some lines never met the limit state. Use auto",
 }
 """These warnings put the figure itself in doubt, by an unknown amount."""

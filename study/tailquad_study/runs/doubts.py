@@ -3,16 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from tailquad_adapters.decks.calculix.doubts import WHOLE_RING
 from tailquad_adapters.fields import Outputs, numbers_in
 from tailquad_engine.arrays import squared_norms
-from tailquad_engine.ask_tell import Observations
+from tailquad_engine.ask_tell import Estimate, Observations
 from tailquad_engine.caveats import Caveat
 from tailquad_study.definition.study import Study
 
 _MOST_WARNINGS = 30
 _FIRST_RUNS = 12
+_DROPPED_MATTERS = 1.1
 
 
 def of_readers(study: Study, warnings: Sequence[Sequence[str] | None]) -> Iterator[str]:
@@ -52,3 +54,25 @@ def of_the_centre(study: Study, observations: Observations) -> Iterator[str]:
         yield Caveat(
             "fails_at_centre", f"{', '.join(names)} fails {where}. A limit state must be positive where it is safe."
         )
+
+
+def of_dropped_terms(study: Study, estimate: Estimate | None) -> Iterator[str]:
+    """A term's importance is its share of the variance times a sensitivity, which the smallest kept terms show.
+
+    With no importance to go by, the response is taken to be the field's value at one point.
+    """
+    if estimate is None or not 0 < estimate.pf < 0.5:
+        return
+    for name, field in study.document.random_fields.items():
+        shares, dropped = field.expansion.shares, 1 - field.expansion.kept
+        if estimate.importance is not None:
+            last = slice(-max(len(shares) // 3, 1), None)
+            importance = np.array(estimate.importance)[study.layout.columns_of([name])]
+            dropped *= min(importance[last].sum() / shares[last].sum(), 10.0)
+        beta = -float(special.ndtri(estimate.pf))
+        if (factor := float(special.ndtr(-beta / np.sqrt(1 + dropped))) / estimate.pf) > _DROPPED_MATTERS:
+            yield Caveat(
+                "dropped_variance",
+                f"The {len(shares)} terms of {name} keep {field.expansion.kept:.1%} of its variance. The finer detail "
+                f"that is left out could make pf about {factor:.3g} times as large. Raise keep, and compare.",
+            )

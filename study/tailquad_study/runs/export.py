@@ -36,7 +36,7 @@ def run_column(study: Study) -> str:
 
 
 def runs_csv(study: Study, runs: Sequence[Evaluation]) -> str:
-    variables, limit_states = list(study.document.variables), list(study.limit_states.formulas)
+    variables, limit_states = list(study.means), list(study.limit_states.formulas)
     outputs = list(dict.fromkeys(name for run in runs for name in run.outputs or () if name not in variables))
     places = [dict(_places(run)) for run in runs]
     columns = list(dict.fromkeys(heading for each in places for heading in each))
@@ -98,4 +98,4 @@ def batch_text(study: Study, runs: Sequence[Evaluation], style: Format) -> str:
             json.dumps([{column: run.number, "inputs": run.inputs, "outputs": None} for run in runs], indent=1) + "\n"
         )
     rows = ([run.number, *run.inputs.values(), *[None] * len(outputs)] for run in runs)
-    return as_csv([[column, *study.document.variables, *outputs], *rows])
+    return as_csv([[column, *study.means, *outputs], *rows])

@@ -38,6 +38,11 @@ class Formulator:
     def __post_init__(self) -> None:
         self._answers = [run for run in self.runs if run is not None]
         self._known = [as_formulas_see(run.inputs, run.outputs) for run in self._answers]
+        random_fields = self.study.document.random_fields
+        self._answers = [
+            replace(run, outputs=run.outputs | {name: known[name] for name in random_fields})
+            for run, known in zip(self._answers, self._known, strict=True)
+        ]
         self._stacks: dict[tuple[str, int], Response | None] = {}
 
     def formulations(self, limit_state: str) -> list[Formulation]:
@@ -139,5 +144,7 @@ class Formulator:
         values = np.full((len(self.runs), np.size(rows[0])), np.nan)
         for index, row in zip(np.flatnonzero([run is not None for run in self.runs]), rows, strict=True):
             values[index] = row
-        own = (index for index, each in enumerate(self.study.random_names) if each in uses)
+        if name in self.study.document.random_fields:
+            return Response(name, values, tuple(self.study.layout.columns_of([name])))
+        own = self.study.layout.columns_of(uses)
         return Response(name, values, tuple(sorted({*self.study.problem.read_by_model, *own})))

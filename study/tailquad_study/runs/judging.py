@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from tailquad_adapters.errors import ModelError, WrongOutputsError
 from tailquad_adapters.fields import Outputs
 from tailquad_adapters.outcome import INFRASTRUCTURE_FAULTS, Outcome
+from tailquad_adapters.python.call_model import UNNAMED
 from tailquad_adapters.readers.text import last_lines
 from tailquad_study.definition.study import Study
 from tailquad_study.results.result import Fault
@@ -66,6 +67,7 @@ def judge(study: Study, number: int, inputs: Mapping[str, float], outcome: Outco
         status = "model_error"
     if outputs is not None:
         try:
+            outputs = _named(study, outputs)
             status, message, values = "done", "", study.limit_states.evaluate(inputs, outputs)
         except ModelError as error:
             status, message, wrong = "model_error", str(error), isinstance(error, WrongOutputsError)
@@ -81,6 +83,16 @@ def judge(study: Study, number: int, inputs: Mapping[str, float], outcome: Outco
         outcome.warnings,
         outcome.sources,
     )
+
+
+def _named(study: Study, outputs: Outputs) -> Outputs:
+    if UNNAMED not in outputs:
+        return outputs
+    if len(needed := study.outputs_needed) > 1:
+        raise WrongOutputsError(
+            f"the model returns one number, but the limit states use {', '.join(needed)}; return a dict"
+        )
+    return dict.fromkeys(needed, outputs[UNNAMED])
 
 
 def halt_after(study: Study, run: Run, any_answer: bool) -> Halt | None:

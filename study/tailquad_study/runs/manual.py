@@ -27,39 +27,61 @@ class AskedRun:
     outputs: Outputs | None
 
 
-def read_results(study: Study, asked: Sequence[AskedRun], content: bytes) -> list[Run]:
-    """The open runs that the table finishes. Rows with empty outputs stay open, and repeats are harmless."""
+def read_results(study: Study, asked: Sequence[AskedRun], content: bytes, correct: bool = False) -> list[Run]:
+    """The runs that the table finishes or changes. Rows with empty outputs stay open, and repeats are harmless.
+
+    A number may replace `failed`. With `correct`, anything may replace anything.
+    """
     column, needed = run_column(study), study.outputs_needed
     extra = [name for name in getattr(study.model, "outputs", None) or () if name not in needed]
-    rows = read_rows(content, needed, [column, *study.document.variables, *extra], "results")
+    rows = read_rows(content, needed, [column, *study.means, *extra], "results", study.layout.units)
+    rows = [row for row in rows if any(name in row.words or row.output(name) is not None for name in needed)]
+    if not rows:
+        raise StudyError(f"results: no row has a result; fill in {', '.join(needed)}")
     runs = {run.number: run for run in asked}
     given: dict[int, Run] = {}
     for row in rows:
         outputs = {name: row.output(name) for name in (*needed, *extra) if name in row.values}
-        if not row.failed and all(outputs[name] is None for name in needed):
-            continue
         stored = _run_of(row, column, runs)
-        if empty := [name for name in needed if outputs[name] is None and not row.failed]:
-            raise StudyError(f"results: {row.place} has no {empty[0]}; write failed there if the run gave none")
+        _require_results(row, needed)
         try:
             outputs = checked_outputs(outputs)
         except ModelError as error:
             raise StudyError(f"results: {row.place}: {error}") from None
-        answered = all(outputs[name] is not None for name in needed)
+        answered = not row.words.keys() & set(needed)
         outcome = (
             Outcome("done", {stored.number: outputs})
             if answered
             else Outcome("model_error", message="handed in as failed")
         )
         run = judge(study, stored.number, stored.inputs, outcome)
-        earlier = given.get(run.number, None if stored.is_open else stored)
-        if earlier is None:
-            given[run.number] = run
-        elif not all(_alike((earlier.outputs or {}).get(name), (run.outputs or {}).get(name), 1e-9) for name in needed):
-            raise ConflictError(f"results: {row.place} gives run {run.number} a different result than it already has")
-    if not any(row.failed or any(row.output(name) is not None for name in needed) for row in rows):
-        raise StudyError(f"results: no row has a result; fill in {', '.join(needed)}")
+        if run.number in given and not _have_one_result(given[run.number], run, needed):
+            raise ConflictError(f"results: {row.place} gives run {run.number} a different result than a row above it")
+        if not stored.is_open and _have_one_result(stored, run, needed):
+            continue
+        if not (stored.is_open or stored.outputs is None or correct):
+            raise ConflictError(
+                f"results: {row.place} gives run {run.number} a different result than it already has; "
+                "to replace that, hand it in with --correct"
+            )
+        given[run.number] = run
     return list(given.values())
+
+
+def _require_results(row: Row, needed: Sequence[str]) -> None:
+    """Only the word `failed` says that a run gave no answer, since that may count as a collapse."""
+    if any(row.words.get(name, "").lower() == "failed" for name in needed):
+        return
+    for name in (name for name in needed if name in row.words or row.output(name) is None):
+        found = f"has {row.words[name]} for" if name in row.words else "has no"
+        raise StudyError(
+            f"results: {row.place} {found} {name}; write failed there if the run gave no answer, or leave the row's "
+            "outputs empty to keep it open"
+        )
+
+
+def _have_one_result(first: AskedRun | Run, second: Run, needed: Sequence[str]) -> bool:
+    return all(_alike((first.outputs or {}).get(name), (second.outputs or {}).get(name), 1e-9) for name in needed)
 
 
 def _run_of(row: Row, column: str, runs: Mapping[int, AskedRun]) -> AskedRun:

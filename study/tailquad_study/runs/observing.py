@@ -68,6 +68,7 @@ def take_step(
     answered = [run for run in runs if run.limit_states]
     warnings += doubts.of_readers(study, [run.warnings for run in answered])
     warnings += doubts.of_the_centre(study, observations)
+    warnings += doubts.of_dropped_terms(study, outcome.estimate)
     if study.learns_outputs:
         warnings += doubts.of_zeros([run.outputs or {} for run in answered], "in every run")
     return replace(outcome, warnings=(*outcome.warnings, *warnings)), observations

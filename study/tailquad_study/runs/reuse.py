@@ -16,6 +16,7 @@ from tailquad_study.definition.study import Study
 from tailquad_study.errors import StudyError
 from tailquad_study.runs.judging import NewRun, judge
 from tailquad_study.runs.table import read_rows
+from tailquad_study.tables.grids import content_of
 
 MOST_REUSED = 400
 
@@ -32,15 +33,16 @@ def from_csv(study: Study, files: Mapping[str, Path]) -> list[EarlierRun]:
     name = study.document.reuse and study.document.reuse.csv
     if not name:
         return []
-    variables, needed = study.document.variables, study.outputs_needed
-    constants = [each for each, variable in variables.items() if not variable.is_random]
-    rows = read_rows(files[name].read_bytes(), [*study.random_names, *needed], constants, f"reuse.csv: {name}")
+    needed, layout = study.outputs_needed, study.layout
+    constants = [each for each, variable in study.document.variables.items() if not variable.is_random]
+    required, sheet = [*layout.random_inputs, *needed], study.document.reuse and study.document.reuse.sheet
+    rows = read_rows(content_of(files[name]), required, constants, f"reuse.csv: {name}", layout.units, sheet)
     if not rows:
         raise StudyError(f"reuse.csv: {name} has headings, but no runs")
     return [
         EarlierRun(
             f"{name} {row.place}",
-            {each: row.values.get(each, study.means[each]) for each in variables},
+            {each: row.values.get(each, mean) for each, mean in study.means.items()},
             {each: row.output(each, study.model.extreme_of(each) if study.model else None) for each in needed},
         )
         for row in rows
@@ -53,12 +55,11 @@ def adopt(study: Study, earlier: Sequence[EarlierRun]) -> tuple[list[NewRun], li
         return [], []
     left_out: dict[str, list[str]] = defaultdict(list)
     adopted: dict[tuple[float, ...], NewRun] = {}
-    values = np.array([[run.inputs.get(name) for name in study.random_names] for run in earlier], dtype=float)
-    scores = study.inputs.scores_of(values.reshape(-1, study.inputs.dimension))
-    for run, row, point in zip(earlier, scores, study.inputs.decorrelate(scores), strict=True):
+    scores = study.layout.scores_of([run.inputs for run in earlier])
+    for run, row, point in zip(earlier, scores, study.inputs.decorrelate(np.nan_to_num(scores)), strict=True):
         reason = next(_objections(study, run, row), None)
         if reason is None:
-            inputs = {name: float(run.inputs[name] or 0) for name in study.document.variables}
+            inputs = {name: float(run.inputs[name] or 0) for name in study.means}
             result = replace(judge(study, 0, inputs, Outcome("done", {0: run.outputs})), warnings=run.warnings)
             reason = result.message if result.status != "done" else None
         if reason is None:
@@ -91,7 +92,7 @@ def adopt(study: Study, earlier: Sequence[EarlierRun]) -> tuple[list[NewRun], li
 
 def _objections(study: Study, run: EarlierRun, scores: Sequence[float]) -> Iterator[str]:
     variables = study.document.variables
-    if set(run.inputs) != set(variables):
+    if run.inputs.keys() != study.means.keys():
         yield "the variables have other names"
     for name, variable in variables.items():
         value = run.inputs[name]
@@ -99,8 +100,10 @@ def _objections(study: Study, run: EarlierRun, scores: Sequence[float]) -> Itera
             yield f"{name} has no value"
         elif not variable.is_random and not math.isclose(value, variable.expected_value, rel_tol=1e-9):
             yield f"the constant {name} has another value"
-    for name, score in zip(study.random_names, scores, strict=True):
-        if not math.isfinite(score):
+    for name, score in zip(study.layout.owners, scores, strict=True):
+        if not math.isfinite(score) and name not in variables:
+            yield f"the terms of {name} cannot make its values"
+        elif not math.isfinite(score):
             yield f"{name} lies on or outside the bounds of its distribution"
         elif abs(score) > REACH + 3:
             yield f"{name} lies more than {REACH + 3:g} standard deviations out"

@@ -1,27 +1,22 @@
-"""Reading a table of runs, as a spreadsheet or a script saved it: CSV, or JSON as `export` writes it."""
+"""Runs from a table, or from JSON as `export` writes it."""
 
-import csv
-import io
 import json
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from tailquad_adapters.errors import ModelError, suggestion
+from tailquad_adapters.errors import suggestion
 from tailquad_adapters.fields import Extreme, FieldValues, Output, field_of
-from tailquad_adapters.readers.numbers import looks_numeric, read_number
-from tailquad_adapters.readers.table import decimal_mark
 from tailquad_adapters.readers.text import decode
 from tailquad_study.errors import StudyError
-
-MOST_ROWS = 200_000
-_NO_VALUE = re.compile(r"|nan|n/?a|none|null|error|failed|-|#.*", re.IGNORECASE)
-_UNIT = re.compile(r"\s*[\[(].*[\])]$")
+from tailquad_study.tables.cells import Style
+from tailquad_study.tables.grids import MOST_CELLS, MOST_ROWS, require_small
+from tailquad_study.tables.headings import columns_of
+from tailquad_study.tables.table import Table, read_table
 
 
 @dataclass(frozen=True)
@@ -30,8 +25,8 @@ class Row:
     """Such as "line 7", for messages."""
     values: dict[str, float | None]
     """By the names that were asked for and found. None for an empty cell, or one that says there is no value."""
-    failed: bool = False
-    """It has a cell that says so, which an empty one does not."""
+    words: dict[str, str] = field(default_factory=dict)
+    """What stands in place of a number, such as `failed` or `#N/A`."""
     fields: dict[str, FieldValues] = field(default_factory=dict)
     """From a list or an object in JSON, and in CSV from columns headed `name@place`."""
 
@@ -43,30 +38,32 @@ class Row:
         return None if extreme and np.isnan(found.values).any() else found
 
 
-def read_rows(content: bytes, required: Sequence[str], optional: Sequence[str], source: str) -> list[Row]:
+def read_rows(
+    content: bytes,
+    required: Sequence[str],
+    optional: Sequence[str],
+    source: str,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> list[Row]:
     """Raises StudyError for anything that could be read in two ways."""
     try:
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise ValueError("this is a workbook; save it as CSV")
-        text = decode(content)
-        is_json = re.match(r'\s*(\[\s*[{\]]|\{\s*")', text)
-        cells, decimal = (_json_cells if is_json else _csv_cells)(text, required, optional)
-        if len(cells) > MOST_ROWS:
-            raise ValueError(f"a table may have at most {MOST_ROWS:,} rows")
-        return [_row(place, row, decimal) for place, row in cells]
-    except (ValueError, csv.Error, RecursionError) as error:
+        require_small(content)
+        if not re.match(r'\s*(\[\s*[{\]]|\{\s*")', decode(content[:400])):
+            return _rows_of(read_table(content, [*required, *optional], sheet), required, optional, units or {})
+        return [_row(place, cells, _numbers(place, cells)) for place, cells in _json_cells(content, required, optional)]
+    except (ValueError, RecursionError) as error:
         raise StudyError(f"{source}: {error}") from None
 
 
-def _row(place: str, cells: dict[str, str], decimal: str | None) -> Row:
-    values: dict[str, float | None] = {}
-    for name, cell in cells.items():
-        try:
-            if decimal == "?" and re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", cell):
-                raise ModelError(f"{cell!r} is ambiguous in a file with semicolons: its point may separate thousands")
-            values[name] = None if _NO_VALUE.fullmatch(cell) else read_number(cell, None if decimal == "?" else decimal)
-        except ModelError as error:
-            raise ValueError(f"{place}, column {name}: {error}") from None
+def _numbers(place: str, cells: Mapping[str, str]) -> dict[str, float | None]:
+    try:
+        return {name: Style(".").read(cell) for name, cell in cells.items()}
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
+def _row(place: str, cells: dict[str, str], values: dict[str, float | None]) -> Row:
     places: dict[str, dict[str, float | None]] = defaultdict(dict)
     for heading, value in values.items():
         if "@" in heading and cells[heading]:
@@ -79,7 +76,7 @@ def _row(place: str, cells: dict[str, str], decimal: str | None) -> Row:
     return Row(
         place,
         {name.partition("@")[0]: values.get(name.partition("@")[0]) for name in values},
-        any(cell and values[name] is None for name, cell in cells.items()),
+        {name.partition("@")[0]: cell for name, cell in cells.items() if cell and values[name] is None},
         {name: _field(each) for name, each in places.items()},
     )
 
@@ -93,11 +90,15 @@ def _field(by_label: dict[str, float | None]) -> FieldValues:
 Cells = list[tuple[str, dict[str, str]]]
 
 
-def _json_cells(text: str, required: Sequence[str], optional: Sequence[str]) -> tuple[Cells, str]:
-    document: Any = json.loads(text)
+def _json_cells(content: bytes, required: Sequence[str], optional: Sequence[str]) -> Cells:
+    if content.count(b"{") > 5 * MOST_ROWS or content.count(b",") > MOST_CELLS:
+        raise ValueError(f"a table may have at most {MOST_ROWS:,} rows, and {MOST_CELLS:,} cells")
+    document: Any = json.loads(decode(content))
     items = document.get("items") if isinstance(document, dict) else document
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError("JSON must be a list of runs, each an object")
+    if len(items) > MOST_ROWS:
+        raise ValueError(f"a table may have at most {MOST_ROWS:,} rows")
     cells = []
     for index, item in enumerate(items):
         flat = {"run": item.get("number"), **item}
@@ -112,92 +113,33 @@ def _json_cells(text: str, required: Sequence[str], optional: Sequence[str]) -> 
             if isinstance(value := flat[name], list | dict):
                 row |= {f"{name}@{label}": str(each) for label, each in _by_label(value)}
             else:
-                row[name] = "" if name == "run" and value is None else str(value)
+                # In JSON, null is how `export` writes an output that a run did not give.
+                row[name] = str(value) if value is not None else "" if name == "run" else "failed"
         cells.append((f"item {index + 1}", row))
-    return cells, "."
+    return cells
 
 
 def _by_label(values: list[Any] | dict[str, Any]) -> Iterable[tuple[object, Any]]:
     return values.items() if isinstance(values, dict) else enumerate(values)
 
 
-def _csv_cells(text: str, required: Sequence[str], optional: Sequence[str]) -> tuple[Cells, str | None]:
-    names = [*required, *optional]
-    delimiter, skipped, headings = _find_headings(text, names, required)
-    columns = _columns(headings, names) | _place_columns(headings, names)
+def _rows_of(table: Table, required: Sequence[str], optional: Sequence[str], units: Mapping[str, str]) -> list[Row]:
+    names, headings = [*required, *optional], table.headings
+    columns = columns_of(headings, names) | _place_columns(headings, names)
     if missing := [name for name in required if name not in {heading.partition("@")[0] for heading in columns}]:
         raise ValueError(
             f"no column is headed {missing[0]!r}; among its headings, {suggestion(missing[0], filter(None, headings))}"
         )
-    while headings and not headings[-1]:
-        headings.pop()
-    cells = []
-    for line, fields in _records(text, delimiter):
-        if line <= skipped or not any(fields) or fields[: len(headings)] == headings or fields[0].startswith("# "):
-            continue
-        if line == skipped + 1 and not any(map(looks_numeric, fields)):
-            continue  # a row of units
-        if any(fields[len(headings) :]):
-            hint = "; with decimal commas, separate the columns by semicolons" * (delimiter == ",")
-            raise ValueError(f"line {line} has {len(fields)} cells under {len(headings)} headings{hint}")
-        cells.append(
-            (f"line {line}", {name: fields[index] if index < len(fields) else "" for name, index in columns.items()})
-        )
-    numbers = [cell for _, row in cells for cell in row.values()]
-    decimal = decimal_mark(numbers)
-    if decimal is None and any(
-        re.search(r"\.(\d{0,2}|\d{4,})$|^[+-]?(0?|\d{4,})\.|\..*[eE]", cell) for cell in numbers
-    ):
-        decimal = "."
-    return cells, decimal or ("?" if delimiter == ";" else None)
-
-
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for fields in reader:
-        yield reader.line_num, [field.strip().strip("\u200b\ufeff").removeprefix("'") for field in fields]
-
-
-def _find_headings(text: str, names: Sequence[str], required: Sequence[str]) -> tuple[str, int, list[str]]:
-    """The delimiter and the line, among the first fifty, under which most of the names show up."""
-    start = "\n".join(text.split("\n", 50)[:50])
-    known = {_plain(name).casefold() for name in names}
-    candidates = [
-        (sum(_plain(field.partition("@")[0].strip()).casefold() in known for field in fields), -line, delimiter, fields)
-        for delimiter in ",;\t|"
-        for line, fields in _records(start, delimiter)
+    return [
+        _row(line.place, {name: line[index] for name, index in columns.items()}, values)
+        for line, values in zip(table.lines, table.numbers(columns, units), strict=True)
     ]
-    matches, line, delimiter, headings = max(candidates, key=lambda each: each[:2], default=(0, 0, "", []))
-    if not matches:
-        raise ValueError(f"no row of headings was found; the columns must be headed {', '.join(required[:30])}")
-    return delimiter, -line, headings
-
-
-def _plain(heading: str) -> str:
-    return re.sub(r"[\s-]+", "_", _UNIT.sub("", unicodedata.normalize("NFKC", heading).lstrip("# ")))
-
-
-def _columns(headings: Sequence[str], names: Sequence[str]) -> dict[str, int]:
-    """Letter case is ignored, except where it tells two names apart, as with E and e."""
-    plain, columns = [_plain(heading) for heading in headings], {}
-    for name in names:
-        exact = [index for index, heading in enumerate(plain) if heading == name]
-        loose = [
-            index
-            for index, heading in enumerate(plain)
-            if heading.casefold() == name.casefold() and heading not in names
-        ]
-        if len(matches := exact or loose) > 1:
-            raise ValueError(f"columns {matches[0] + 1} and {matches[1] + 1} are both headed {name!r}")
-        if matches:
-            columns[name] = matches[0]
-    return columns
 
 
 def _place_columns(headings: Sequence[str], names: Sequence[str]) -> dict[str, int]:
     parts = (heading.partition("@") for heading in headings)
     placed = [(index, stem.strip(), label.strip()) for index, (stem, at, label) in enumerate(parts) if at]
-    owners = {stem: name for stem in {stem for _, stem, _ in placed} for name in _columns([stem], names)}
+    owners = {stem: name for stem in {stem for _, stem, _ in placed} for name in columns_of([stem], names)}
     columns: dict[str, int] = {}
     for index, stem, label in placed:
         if stem in owners and (first := columns.setdefault(f"{owners[stem]}@{label}", index)) != index:

@@ -1,14 +1,19 @@
-"""The places that govern: checking that none is left out of the surrogate, and each one's share of pf."""
+"""The places that govern: checking that none is left out of the surrogate, and each one's share of pf.
+
+Also the variables that do.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tailquad_engine.arrays import Array
+from tailquad_engine.arrays import Array, unit_rows
 from tailquad_engine.auto.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.auto.surrogate.places import missed_places
 from tailquad_engine.auto.surrogate.system import SystemSurrogate
+from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.integrators.adaptive import Mixture
+from tailquad_engine.integrators.design_points import value_and_gradient
 
 _AUDIT_VALUES, _AUDIT_SAMPLES = 5_000_000, (1200, 12_000)
 """Samples times places, within these numbers of samples."""
@@ -16,6 +21,7 @@ _MOST_AUDITS = 5
 _NEGLIGIBLE_MISS = 0.01
 """Of pf, missed before an audit added its places. Less is missed after it."""
 _SHARE_SAMPLES = 8000
+_GRADIENTS = 24
 _PLACES_NAMED, _LEAST_SHARE = 20, 0.005
 
 
@@ -82,3 +88,17 @@ def _heaviest(piece: FormulaPiece, points: Array, weights: Array) -> dict[str, f
         for place in heaviest
         if shares[place] >= _LEAST_SHARE
     }
+
+
+def importance(
+    surrogate: SystemSurrogate, density: Mixture, inputs: Inputs, rng: np.random.Generator
+) -> tuple[float, ...] | None:
+    """Each variable's squared direction cosine, averaged over a few failing points."""
+    points, ratios = density.draw(_SHARE_SAMPLES // 8, rng)
+    weights = ratios * (surrogate.expected_margin(points) <= 0)
+    if not weights.sum() > 0:
+        return None
+    points = rng.choice(points, _GRADIENTS, p=weights / weights.sum())
+    gradients = inputs.by_scores(points, value_and_gradient(surrogate.expected_margin, points)[1])
+    squares = np.mean(unit_rows(gradients) ** 2, axis=0)
+    return tuple((squares / squares.sum()).tolist()) if squares.sum() > 0 else None

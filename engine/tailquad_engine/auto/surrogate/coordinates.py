@@ -18,6 +18,8 @@ _ONE_SIGN = 2.5
 _LEAST_RATIO = 0.15
 """Below this share of its mean, the logarithm of a variable that could reach 0 goes on as a straight line."""
 _FEWEST_INTERCHANGEABLE = 3
+_WILDEST = 1e8
+"""Values that span more standard deviations than this are no coordinates."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,13 @@ class Coordinates:
         return len(self.variables)
 
     def features(self, scale: Scale, points: Array) -> Array:
-        """`(points, variables)`, each with a spread of about 1."""
+        """`(points, variables)`, each with a spread of about 1, or as much as its size says."""
+        features = self._features(scale, points)
+        if self.inputs.sizes is None:
+            return features
+        return features * self.inputs.sizes[list(self.variables)]
+
+    def _features(self, scale: Scale, points: Array) -> Array:
         if scale == "normal":
             return self.inputs.scores(points, self.variables)
         standard = self.inputs.standardise(points, self.variables)
@@ -47,6 +55,9 @@ class Coordinates:
     @cached_property
     def scales(self) -> list[Scale]:
         """Those that differ from one another."""
+        marginals = [self.inputs.marginals[index] for index in self.variables]
+        if any(each.at(8) - each.at(-8) > _WILDEST * each.std for each in marginals):
+            return ["normal"]
         probes = self.inputs.decorrelate(np.outer([-3.0, 1.0, 3.0], np.ones(self.inputs.dimension)))
         distinct: dict[Scale, Array] = {}
         for scale in ("normal", "physical", "log"):
@@ -76,7 +87,7 @@ class Coordinates:
         """Groups of variables that have one distribution."""
         groups: dict[tuple[float, ...], list[int]] = {}
         for column, index in enumerate(self.variables):
-            groups.setdefault(tuple(self.inputs.marginals[index].to_physical(np.array([-2.0, 0.0, 2.0]))), []).append(
-                column
-            )
+            size = 1.0 if self.inputs.sizes is None else self.inputs.sizes[index]
+            fractiles = self.inputs.marginals[index].to_physical(np.array([-2.0, 0.0, 2.0]))
+            groups.setdefault((size, *fractiles), []).append(column)
         return [group for group in groups.values() if len(group) >= _FEWEST_INTERCHANGEABLE]

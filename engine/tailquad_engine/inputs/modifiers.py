@@ -1,0 +1,86 @@
+"""One marginal from another. Truncation and extremes act on the normal score, and so keep the tails exact."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from tailquad_engine.arrays import Array
+from tailquad_engine.inputs.marginals import Marginal, from_maps
+
+
+def placed(base: Marginal, location: float, scale: float) -> Marginal:
+    """location + scale X."""
+    return Marginal(
+        location + scale * base.mean,
+        scale * base.std,
+        location + scale * base.lower,
+        location + scale * base.upper,
+        lambda z: location + scale * base.to_physical(z),
+        lambda x: base.to_normal((x - location) / scale),
+        base.finite_moments,
+    )
+
+
+def mirrored(base: Marginal) -> Marginal:
+    """-X."""
+    flipped = replace(base, mean=-base.mean, lower=-base.upper, upper=-base.lower)
+    return replace(flipped, _to_physical=lambda z: -base.to_physical(-z), _to_normal=lambda x: -base.to_normal(-x))
+
+
+def exponentiated(base: Marginal) -> Marginal:
+    """exp(X)."""
+    ends = (math.exp(end) if end < 700 else math.inf for end in (base.lower, base.upper))
+    return from_maps(lambda z: np.exp(base.to_physical(z)), lambda x: base.to_normal(np.log(x)), *ends)
+
+
+def largest_of(base: Marginal, count: float) -> Marginal:
+    """Its distribution function is the base's to the power `count`."""
+
+    def power(z: Array, exponent: float) -> Array:
+        return special.ndtri_exp(special.log_ndtr(z) * exponent)
+
+    return from_maps(
+        lambda z: base.to_physical(power(z, 1 / count)),
+        lambda x: power(base.to_normal(x), count),
+        base.lower,
+        base.upper,
+    )
+
+
+def smallest_of(base: Marginal, count: float) -> Marginal:
+    return mirrored(largest_of(mirrored(base), count))
+
+
+def share_between(base: Marginal, lower: float, upper: float) -> float:
+    return float(_between(*_scores_of_ends(base, lower, upper)))
+
+
+def truncated(base: Marginal, lower: float, upper: float) -> Marginal:
+    low, high = _scores_of_ends(base, lower, upper)
+    if not (kept := float(_between(low, high))) > 1e-200:
+        raise ValueError(f"the distribution has no probability between {lower:g} and {upper:g}")
+
+    def to_physical(z: Array) -> Array:
+        below, above = special.ndtr(low) + kept * special.ndtr(z), special.ndtr(-high) + kept * special.ndtr(-z)
+        return base.to_physical(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
+
+    def to_normal(x: Array) -> Array:
+        below, above = _between(low, score := base.to_normal(x)) / kept, _between(score, high) / kept
+        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+
+    return from_maps(to_physical, to_normal, max(lower, base.lower), min(upper, base.upper))
+
+
+def _scores_of_ends(base: Marginal, lower: float, upper: float) -> tuple[float, float]:
+    low, high = (
+        -math.inf if end <= base.lower else math.inf if end >= base.upper else float(base.to_normal(np.array([end]))[0])
+        for end in (lower, upper)
+    )
+    return low, high
+
+
+def _between(low: Array | float, high: Array | float) -> Array:
+    """From the nearer tail."""
+    return np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))

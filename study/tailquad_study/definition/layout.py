@@ -1,0 +1,101 @@
+"""How a study's variables and random fields lie in the engine's space, and in a run's inputs.
+
+The engine's columns are the random variables, and then the terms of each field.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tailquad_adapters.inputs import point_name
+from tailquad_engine.arrays import Array
+from tailquad_engine.inputs import marginals
+from tailquad_engine.inputs.dependence import Correlation, build_inputs
+from tailquad_engine.inputs.nataf import Inputs
+from tailquad_engine.inputs.random_fields import RandomField
+from tailquad_engine.inputs.variables import Variable
+
+MOST_VARIABLES = 500
+"""Each term of a random field counts as one."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    variables: Mapping[str, Variable]
+    fields: Mapping[str, RandomField]
+    correlations: Sequence[Correlation]
+
+    @cached_property
+    def random_names(self) -> list[str]:
+        return [name for name, variable in self.variables.items() if variable.is_random]
+
+    @cached_property
+    def owners(self) -> list[str]:
+        """Of each column."""
+        return self.random_names + [name for name, field in self.fields.items() for _ in range(field.expansion.terms)]
+
+    def columns_of(self, names: Collection[str]) -> list[int]:
+        return [column for column, owner in enumerate(self.owners) if owner in names]
+
+    @cached_property
+    def point_names(self) -> dict[str, list[str]]:
+        return {name: [point_name(name, index) for index in field.indices] for name, field in self.fields.items()}
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """Raises ValueError with a message that starts with the key at fault."""
+        if not self.owners:
+            raise ValueError("variables: at least one variable must be random")
+        if len(self.owners) > MOST_VARIABLES:
+            raise ValueError(
+                f"random_fields: the variables and the fields' terms may be {MOST_VARIABLES} in all, and are "
+                f"{len(self.owners)}; lower a field's keep"
+            )
+        own = build_inputs(self.variables, self.correlations)
+        if not self.fields:
+            return own
+        factor = None
+        if own.factor is not None:
+            factor = np.eye(len(self.owners))
+            factor[: own.dimension, : own.dimension] = own.factor
+        shares = [field.expansion.shares for field in self.fields.values()]
+        sizes = np.concatenate([np.ones(own.dimension), *(np.sqrt(each / each.mean()) for each in shares)])
+        terms = (marginals.normal(0.0, 1.0),) * (len(self.owners) - own.dimension)
+        return replace(own, marginals=own.marginals + terms, factor=factor, sizes=sizes)
+
+    @cached_property
+    def means(self) -> dict[str, float]:
+        """All of a run's inputs."""
+        means = {name: variable.expected_value for name, variable in self.variables.items()}
+        for name, field in self.fields.items():
+            means |= dict.fromkeys(self.point_names[name], field.expected_value)
+        return means
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        units = {name: variable.unit for name, variable in self.variables.items()}
+        return units | {point: field.unit for name, field in self.fields.items() for point in self.point_names[name]}
+
+    @cached_property
+    def random_inputs(self) -> list[str]:
+        return self.random_names + [point for points in self.point_names.values() for point in points]
+
+    def physical(self, points: Array) -> list[dict[str, float]]:
+        """The inputs at each point, constants included."""
+        values = self.inputs.to_physical(points)
+        parts = [field.values(values[:, self.columns_of([name])]) for name, field in self.fields.items()]
+        rows = np.hstack([values[:, : len(self.random_names)], *parts]).tolist()
+        return [self.means | dict(zip(self.random_inputs, row, strict=True)) for row in rows]
+
+    def scores_of(self, runs: Sequence[Mapping[str, float | None]]) -> Array:
+        """The inverse, up to the copula. NaN where a value is missing, or lies where the distributions do not reach."""
+
+        def table(names: Sequence[str]) -> Array:
+            return np.array([[run.get(name) for name in names] for run in runs], dtype=float).reshape(
+                len(runs), len(names)
+            )
+
+        terms = [field.terms_of(table(self.point_names[name])) for name, field in self.fields.items()]
+        return self.inputs.scores_of(np.hstack([table(self.random_names), *terms]))

@@ -1,0 +1,78 @@
+"""A study's inputs as they were understood, for `check`, the report and the dashboard."""
+
+import numpy as np
+from scipy import special
+
+from tailquad_engine.inputs.random_fields import RandomField
+from tailquad_engine.inputs.variables import Variable
+from tailquad_study.definition.study import Study
+from tailquad_study.results.records import FieldLayout, FitQuality, Input
+
+FRACTILES = {name: float(special.ndtri(p)) for name, p in {"1e-9": 1e-9, "5%": 0.05, "50%": 0.5}.items()}
+FRACTILES |= {"95%": -FRACTILES["5%"], "1 - 1e-9": -FRACTILES["1e-9"]}
+_SCORES = np.linspace(-4.5, 4.5, 73)
+_MOST_SHOWN = 300
+
+
+def inputs_of(study: Study) -> dict[str, Input]:
+    return {
+        name: described(each) for name, each in {**study.document.variables, **study.document.random_fields}.items()
+    }
+
+
+def described(variable: Variable) -> Input:
+    labels = {"description": variable.description, "distribution": _in_words(variable), "unit": variable.unit}
+    if not variable.is_random:
+        value = variable.expected_value
+        return Input(**labels, mean=value, std=0.0, fractiles=dict.fromkeys(FRACTILES, value), scores=[], values=[])
+    marginal, layout = variable.marginal, None
+    if isinstance(variable, RandomField):
+        layout = FieldLayout(
+            terms=variable.expansion.terms, kept=variable.expansion.kept, points=variable.coordinates.tolist()
+        )
+    return Input(
+        **labels,
+        mean=marginal.mean if marginal.finite_moments else None,
+        std=marginal.std if marginal.finite_moments == 2 else None,
+        fractiles={name: marginal.at(score) for name, score in FRACTILES.items()},
+        scores=_SCORES.tolist(),
+        values=marginal.to_physical(_SCORES).tolist(),
+        fit=_quality(variable),
+        field=layout,
+    )
+
+
+def _quality(variable: Variable) -> FitQuality | None:
+    if (fit := variable.fit) is None:
+        return None
+    ranks = np.unique(np.linspace(0, fit.count - 1, _MOST_SHOWN).round().astype(int))
+    scores = special.ndtri((ranks + 0.625) / (fit.count + 0.25))  # Blom's plotting positions
+    return FitQuality(
+        count=fit.count,
+        includes_uncertainty=fit.includes_uncertainty,
+        p_value=fit.p_value,
+        ks_distance=fit.ks_distance,
+        aic=fit.aic,
+        data=list(zip(np.sort(np.array(variable.data))[ranks].tolist(), scores.tolist(), strict=True)),
+        best=fit.best.to_physical(_SCORES).tolist(),
+    )
+
+
+def _in_words(variable: Variable) -> str:
+    parts = [variable.name or variable.distribution]
+    if fit := variable.fit:
+        parts.append(
+            f"fitted to {fit.count} values {'with' if fit.includes_uncertainty else 'without'} their uncertainty"
+        )
+    if variable.given & {"lower", "upper", "shift", "truncate"}:
+        ends = (("from", variable.marginal.lower), ("up to", variable.marginal.upper))
+        parts.append(" ".join(f"{word} {end:.6g}" for word, end in ends if np.isfinite(end)))
+    parts += [
+        f"{word} of {count:g}"
+        for word, count in (("largest", variable.maximum_of), ("smallest", variable.minimum_of))
+        if count
+    ]
+    if isinstance(variable, RandomField):
+        terms, kept = variable.expansion.terms, variable.expansion.kept
+        parts.append(f"a field of {len(variable.points)} points in {terms} terms, with {kept:.1%} of the variance")
+    return ", ".join(filter(None, parts))
