@@ -16,8 +16,8 @@ from tailquad_adapters.fields import FieldValues, Outputs
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Observations
 from tailquad_engine.auto.estimation.assessment import importance_density
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
 from tailquad_engine.cores import using_cores
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.integrators.sequential import Stratum, integrate
 from tailquad_engine.integrators.strata import AmplifiedNormal
 from tailquad_engine.stepping import step
@@ -90,7 +90,7 @@ def integrator() -> Iterator[str]:
     local, rng = LocalStudy.load(benchmark("oscillator_lognormal").study), np.random.default_rng(1)
     local.run()
     assert local.latest is not None
-    surrogate, _ = surrogate_in_hindsight(local.bundle.study.problem, local.observations, local.latest.state, rng)
+    surrogate, _ = hindsight(local.bundle.study.problem, local.observations, local.latest.state, rng)
 
     def failed(points: Array) -> Array:
         return (surrogate.margin(surrogate.predict(points)[0]) <= 0).astype(float)[:, None]

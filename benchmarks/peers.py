@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 import openturns as ot
 
 from benchmarks.problem import Benchmark
+from benchmarks.structures.structure import Samples
 from tailquad_engine.arrays import Array
-from tailquad_study.definition.study import parse_study
+from tailquad_study.definition.study import Study, parse_study
 
 TARGET_COV = 0.02
 _BUILDERS = {
@@ -96,3 +98,30 @@ def run_peer(name: str, benchmark: Benchmark, seed: int) -> dict[str, Any]:
         done = name == "openturns-subset" or 0 < found.getCoefficientOfVariation() <= TARGET_COV
         outcome = {"status": "converged" if done else "budget_exhausted", "pf": pf, "interval": [pf - half, pf + half]}
     return {**outcome, "calls": problem.calls, "rounds": math.nan, "seconds": [time.process_time() - started]}
+
+
+def form_beta(study: Study, margin: Callable[[Samples], Array]) -> tuple[float, int]:
+    """In standard normal space, with forward differences. Also gives the runs that it took."""
+    calls, dimension = [0], study.inputs.dimension
+
+    def margins(sample: Any) -> Array:
+        calls[0] += len(points := np.array(sample))
+        x = {name: np.full(len(points), value) for name, value in study.means.items()}
+        return margin(x | dict(zip(study.random_names, study.inputs.to_physical(points).T, strict=True)))[:, None]
+
+    at_origin = float(margins(np.zeros((1, dimension)))[0, 0])
+    function = ot.PythonFunction(dimension, 1, func_sample=lambda sample: margins(sample) / abs(at_origin))
+    function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-5, function.getEvaluation()))
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(dimension))), ot.LessOrEqual(), 0.0
+    )
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint([0.0] * dimension)
+    for setting in ("Absolute", "Relative", "Residual", "Constraint"):
+        getattr(solver, f"setMaximum{setting}Error")(1e-3)
+    solver.setMaximumIterationNumber(30)
+    try:
+        (form := ot.FORM(solver, event)).run()
+    except RuntimeError:
+        return math.copysign(10.0, at_origin), calls[0]
+    return math.copysign(form.getResult().getHasoferReliabilityIndex(), at_origin), calls[0]

@@ -11,9 +11,9 @@ from scipy import special
 from tailquad.in_process import LocalStudy
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Observations, Problem
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
 from tailquad_engine.cores import using_cores
 from tailquad_engine.designs import random_directions
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.verification.check import Check, CheckState, Finding
 from tailquad_engine.verification.trials import KnownRegions
 
@@ -37,7 +37,7 @@ def plane_study(dimension: int) -> tuple[Problem, KnownRegions]:
     study.run()
     assert study.latest is not None
     problem, runs, rng = study.bundle.study.problem, study.observations, np.random.default_rng(0)
-    return problem, KnownRegions.of(*surrogate_in_hindsight(problem, runs, study.latest.state, rng), runs.points, rng)
+    return problem, KnownRegions.of(hindsight(problem, runs, study.latest.state, rng), rng)
 
 
 def checked(dimension: int, truth: str, seed: int, budget: int = 100) -> tuple[Finding, int]:

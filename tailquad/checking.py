@@ -35,19 +35,23 @@ def check_study(source: StudySource) -> CheckReport:
     if study.model is None or not study.model.runs_by_hand:
         require_local_solver(study, {})
         with LocalStudy(bundle) as local:
-            local.evaluate([(1, study.means)], lambda run: None)
+            local.evaluate([(1, study.at().means)], lambda run: None)
         run = local.runs[1]
         if run.wrong_outputs:
             raise StudyError(run.describe())
         warnings += [*doubts.of_readers(study, [run.warnings]), *doubts.of_zeros([run.outputs or {}], "at the means")]
-        if run.limit_states and study.system.margin(np.array(list(run.limit_states.values()))) <= 0:
+        if (
+            run.limit_states
+            and not study.parametrisation
+            and study.system.margin(np.array(list(run.limit_states.values()))) <= 0
+        ):
             warnings.append(
                 Caveat(
                     "fails_at_centre",
                     "The structure fails at the means. A limit state must be positive where it is safe.",
                 )
             )
-    return CheckReport({name: _figures(each) for name, each in inputs_of(study).items()}, run, warnings)
+    return CheckReport({name: _figures(each) for name, each in inputs_of(study.at()).items()}, run, warnings)
 
 
 def _figures(each: Input) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A reference pf from the model itself: subset simulation finds the failure regions, and importance sampling weighs
 them. It shares nothing with the engine but the distributions."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -35,7 +36,8 @@ def level_of(margin: Margin, dimension: int, decades: int, rng: np.random.Genera
 def probability(margin: Margin, failing: Array, rng: np.random.Generator, cov: float = 0.007) -> tuple[float, float]:
     """That the margin is at or below 0, and the coefficient of variation reached. `failing` are such points."""
     for _ in range(3):
-        centres, labels = kmeans2(failing, 40, minit="points", rng=rng, iter=5, missing="warn")
+        with warnings.catch_warnings(action="ignore"):  # an empty cluster does no harm
+            centres, labels = kmeans2(failing, 40, minit="points", rng=rng, iter=5)
         shares = np.bincount(labels, minlength=len(centres)) + len(labels) / 100
         points, terms = _weighted(margin, centres, shares / shares.sum(), rng)
         # The root of the weight favours regions that the mixture has covered thinly.

@@ -1,6 +1,7 @@
 """What drives the failure, read off `auto`'s surrogate with no further runs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,13 +13,14 @@ from tailquad_engine.ask_tell import Observations, Problem, StoredState, Stream
 from tailquad_engine.auto.estimation.assessment import importance_density, integrate_failure
 from tailquad_engine.auto.estimation.clusters import failure_clusters
 from tailquad_engine.auto.estimation.governing import with_governing_places
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
 from tailquad_engine.auto.surrogate.system import SystemSurrogate
 from tailquad_engine.cores import using_cores
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.inputs.marginals import Marginal
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.integrators.design_points import Margin, nearest_failure, value_and_gradient
+from tailquad_engine.sobol import sobol_indices
 
 _SAMPLES = 100_000
 _BETA_SHIFTS = np.array([-2.0, -1.5, -1.0, -0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 1.5, 2.0])
@@ -58,6 +60,10 @@ class Findings:
     """The variables' normal scores at a sample of points on the limit state."""
     flux: Array
     """How much beta falls, through each of those points, for a unit rise of each score."""
+    sobol: dict[str | int, Array]
+    """For each output, or limit state that is learnt whole: the first-order and the total index of each group."""
+    observations: Observations
+    """The runs, in the space of these findings."""
 
     def beta_derivative(self, index: int, marginal: Marginal, lower: Marginal, upper: Marginal, width: float) -> float:
         """By a parameter that turns variable `index` into `lower` and `upper`, which lie `width` apart.
@@ -68,11 +74,14 @@ class Findings:
         return -float(self.flux[:, index] @ np.nan_to_num(moved[1] - moved[0])) / width
 
 
-def analyse(problem: Problem, observations: Observations, state: StoredState) -> Findings | None:
-    """None if the surrogate sees no limit state."""
+def analyse(
+    problem: Problem, observations: Observations, state: StoredState, groups: Sequence[Sequence[int]] = ()
+) -> Findings | None:
+    """None if the surrogate sees no limit state. The Sobol indices are for these `groups` of variables."""
     with using_cores(1):
         rng = problem.random(Stream.ANALYSIS)
-        surrogate, flipped = surrogate_in_hindsight(problem, observations, state, rng)
+        found = hindsight(problem, observations, state, rng)
+        problem, observations, surrogate, flipped = found.problem, found.observations, found.surrogate, found.flipped
         density = importance_density(surrogate, observations.points, flipped, rng)
         surrogate, _ = with_governing_places(surrogate, density, rng)
         points, ratios = density.draw(_SAMPLES, rng)
@@ -92,6 +101,8 @@ def analyse(problem: Problem, observations: Observations, state: StoredState) ->
             plane,
             flipped,
             *_surface(problem.inputs, surrogate, points, ratios, float(ratios[rare].sum()) / _SAMPLES),
+            sobol_indices(surrogate, problem, regions[0].design_point, groups, rng),
+            observations,
         )
 
 

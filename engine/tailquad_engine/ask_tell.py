@@ -11,6 +11,7 @@ from tailquad_engine.arrays import Array, Mask
 from tailquad_engine.formulations import Formulation
 from tailquad_engine.inputs.nataf import REACH, Inputs
 from tailquad_engine.system import System
+from tailquad_engine.variation import Variation
 
 StoredState = dict[str, Any]
 """A method's memory between steps, as the JSON that is stored."""
@@ -45,6 +46,8 @@ class Problem:
     """If given, `auto` may stop as soon as it is sure on which side of this the answer lies."""
     model_variables: tuple[int, ...] | None = None
     """The random variables that the model reads, if it is known that they are not all."""
+    variation: Variation | None = None
+    """If it has parameters. `inputs` are then those of their envelope."""
 
     @property
     def dimension(self) -> int:
@@ -110,6 +113,11 @@ class Estimate:
     """Each random variable's mean squared direction cosine where failure is likely."""
     if_unanswered_fail: tuple[float, tuple[float, float]] | None = None
     """pf and its interval, if the region in which the model gives no answer were failure."""
+    at: tuple[float, ...] | None = None
+    """With parameters: their values, for this estimate."""
+    curve: tuple["Estimate", ...] | None = None
+    by_limit_state: Mapping[int, "Estimate"] | None = None
+    """Of a design."""
 
 
 @dataclass(frozen=True)

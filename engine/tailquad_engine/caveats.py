@@ -21,6 +21,8 @@ Code = Literal[
     "lines_missed",
     "nearly_always_fails",
     "no_failure_found",
+    "no_safe_design",
+    "beyond_the_curve",
     "not_reused",
     "one_region",
     "other",

@@ -57,7 +57,11 @@ def step(
             "is not confirmed. Resume the study with a larger max_calls.",
         )
         outcome = replace(outcome, status="budget_exhausted", warnings=(warning, *outcome.warnings))
-    if outcome.status == "converged" and outcome.estimate and outcome.estimate.pf > 0.9:
+    if (
+        outcome.status == "converged"
+        and outcome.estimate
+        and min(each.pf for each in outcome.estimate.curve or [outcome.estimate]) > 0.9
+    ):
         warning = Caveat(
             "nearly_always_fails",
             "The structure nearly always fails. Check that each limit state is positive where it is safe.",

@@ -139,7 +139,7 @@ def list_studies(
 
 @app.command()
 def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = None) -> None:
-    """Show design points, importance and derivatives of beta."""
+    """Show design points, importance, derivatives of beta, partial factors and Sobol indices."""
     place, study_id = locate(study, url, home)
     analysis = place.analysis(study_id)
     if as_json:
@@ -168,6 +168,16 @@ def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = 
         for name, each in analysis.variables.items()
     )
     print_table(headings, rows)
+    if analysis.partial_factors:
+        say("")
+        print_table(
+            ("variable", "characteristic", "acts as", "design value", "partial factor", "at the target", "its factor"),
+            ((name, *each.model_dump().values()) for name, each in analysis.partial_factors.items()),
+        )
+    for output, indices in analysis.sobol.items():
+        largest = sorted(indices.items(), key=lambda item: -item[1].total)[:8]
+        shown = (f"{name} {each.first:.0%} ({each.total:.0%})" for name, each in largest if each.total >= 0.005)
+        say(f"\nSobol indices of {output}, alone (and in all): {', '.join(shown)}")
 
 
 @app.command()

@@ -5,7 +5,7 @@ from scipy import special
 from benchmarks.verification import PF, TRUTHS, checked
 from tailquad.in_process import LocalStudy
 from tailquad_adapters.fields import checked_outputs
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.verification.places import suspects
 from tailquad_engine.verification.trials import KnownRegions, Trial
 from tailquad_study.runs.observing import FinishedRun, observe
@@ -66,7 +66,7 @@ def test_a_place_that_never_governs_still_tells_of_its_region(bends):
     own = rng().uniform([-4, -3, -3], [5, 0, 3], (15, 3))
     checks = rng(1).uniform([3.5, 0, -3], [4.5, 2.8, 3], (20, 3))
     problem, study = first.bundle.study.problem, runs_at(own)
-    known = KnownRegions.of(*surrogate_in_hindsight(problem, study, {}, rng()), study.points, rng())
+    known = KnownRegions.of(hindsight(problem, study, {}, rng()), rng())
     every_run = runs_at(np.vstack([own, checks]))
     assert every_run.values[15:, 0] == pytest.approx(4 - checks[:, 0])
     found = suspects(problem, known, every_run, {}, 0.15 * known.pf, rng())

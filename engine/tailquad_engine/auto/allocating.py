@@ -18,7 +18,7 @@ from tailquad_engine.inputs.nataf import REACH
 
 _DESIGN_WIDTH = 2.4
 """The standard deviation of the first runs, in standard normal space."""
-_DESIGN_REACH = 6.0
+DESIGN_REACH = 6.0
 _FEWEST_FIRST_RUNS = 8
 
 
@@ -36,7 +36,7 @@ def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
     design = widened_normal(count, len(read), _DESIGN_WIDTH, given.rng) @ problem.model_basis
     if not len(given.observations) and not len(given.pending):
         design[0] = 0.0
-    scores = np.clip(problem.inputs.correlate(design), *plausible_scores(problem.inputs, _DESIGN_REACH))
+    scores = np.clip(problem.inputs.correlate(design), *plausible_scores(problem.inputs, DESIGN_REACH))
     return problem.point_with(scores[:, read])
 
 

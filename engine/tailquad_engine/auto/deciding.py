@@ -22,7 +22,7 @@ from tailquad_engine.auto.warnings import warnings_for
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.learning.search import repeats_a_run
 
-_LEAST_CLAIM = 0.9
+LEAST_CLAIM = 0.9
 """A study stops at a step at which its error looks small, and the error leaves out that of the kernel's form.
 So a result never claims less than this share of it."""
 _CONFIRMATIONS_FROM, _PROBES_FROM = 0.1, 0.3
@@ -55,7 +55,10 @@ class Decision:
     """Only a trial of the surrogate's predictions is missing."""
 
 
-def decide(settings: AutoSettings, given: StepInput, standing: Standing, state: AutoState) -> Decision:
+def decide(
+    settings: AutoSettings, given: StepInput, standing: Standing, state: AutoState, guarded: bool = True
+) -> Decision:
+    """Unless it is `guarded`, precision is enough: the safeguards have seen the same model from another level."""
     surrogate, assessment, room = standing.surrogate, standing.assessment, given.room(settings.batch_size)
     guard = _guard(standing, given)
     state.far_field.guard_distance = guard.distance
@@ -65,7 +68,8 @@ def decide(settings: AutoSettings, given: StepInput, standing: Standing, state: 
             estimate = _estimate(settings, given, standing, assessment, len(points))
             return Decision(False, estimate, assessment, {role: points[:room]}, is_following_up=True)
 
-    confirmations = _confirmations(standing, guard, given)[:room]
+    guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
+    confirmations = _confirmations(standing, guard, given)[:room] if guarded else given.pending[:0]
     probes = _probes(standing, guard, given, state, room - len(confirmations))
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
@@ -154,7 +158,7 @@ def _estimate(
         return Estimate(0.0, None, assessment.interval, None, tolerance, "adaptive")
     # The integration is made precise only at the end, so until then its error is no distance to stopping.
     criterion = assessment.cov if done else assessment.surrogate_cov
-    assessment = assessment.no_surer_than(_LEAST_CLAIM * settings.tolerance)
+    assessment = assessment.no_surer_than(LEAST_CLAIM * settings.tolerance)
     system = given.problem.system
     shares = tuple(assessment.shares[: len(system.cut_sets)].tolist())
     places = governing_places(standing.surrogate, standing.density, given.rng)

@@ -140,7 +140,7 @@ class Variable(Section):
             raise ValueError("give std or cov, not both")
         if self.cov is not None and self.mean == 0:
             raise ValueError("cov means nothing when the mean is 0; give std")
-        if (self.characteristic is None) != (self.fractile is None):
+        if self.characteristic is not None and self.fractile is None and not self._is_known_otherwise:
             raise ValueError(
                 "a characteristic value needs its fractile, such as 0.05 for a strength or 0.98 for a load"
             )
@@ -154,7 +154,25 @@ class Variable(Section):
 
     @property
     def given(self) -> set[str]:
-        return {key for key in Variable.model_fields.keys() - _LABELS if getattr(self, key) is not None}
+        return {
+            key for key in Variable.model_fields.keys() - _LABELS if getattr(self, key) is not None
+        } - self._nominal_keys
+
+    @property
+    def characteristic_value(self) -> float | None:
+        """As it was given, or at its fractile before `truncate` and `maximum_of`."""
+        if self.characteristic is not None or self.fractile is None:
+            return self.characteristic
+        return (self.fit.marginal if self.fit else self._unmodified()).at(float(special.ndtri(self.fractile)))
+
+    @property
+    def _nominal_keys(self) -> set[str]:
+        """Either of these two without the other says nothing of the distribution, and serves for partial factors."""
+        return {"characteristic", "fractile"} if (self.characteristic is None) != (self.fractile is None) else set()
+
+    @property
+    def _is_known_otherwise(self) -> bool:
+        return bool(self.given - {"std", "cov", "shape", "sigma_ln", "dof", "shift"} - _MODIFIERS)
 
     @property
     def is_random(self) -> bool:
@@ -230,7 +248,11 @@ class Variable(Section):
 
     def _of_a_family(self) -> Marginal:
         name, family = self.distribution, FAMILIES[self.distribution]
-        figures = {key: value for key in (*_FIGURES, "scale") if (value := getattr(self, key)) is not None}
+        figures = {
+            key: value
+            for key in (*_FIGURES, "scale")
+            if key in self.given and (value := getattr(self, key)) is not None
+        }
         figures |= {} if self.mu_ln is None else {"scale": math.exp(self.mu_ln)}
         ends = {key: value for key in ("lower", "upper") if (value := getattr(self, key)) is not None}
         starts = [each for each in (self.location, self.shift, ends.pop(family.anchor, None)) if each is not None]
@@ -286,7 +308,7 @@ class Variable(Section):
             return marginals.beta(
                 lower + width * share, width * math.sqrt(share * (1 - share) / (self.a + self.b + 1)), lower, upper
             )
-        level = self.median if self.characteristic is None else self.characteristic
+        level = self.characteristic if "characteristic" in self.given else self.median
         if level is None:
             return marginals.beta(*self._moments(), lower, upper)
         if len(self.given & set(_FIGURES)) != 2 or not (self.std or self.cov):
@@ -295,7 +317,10 @@ class Variable(Section):
         def at_mean(mean: Array) -> Marginal:
             return marginals.beta(float(mean[0]), self.std or (self.cov or 0) * abs(float(mean[0])), lower, upper)
 
-        score, start = float(special.ndtri(self.fractile or 0.5)), (level + (lower + upper) / 2) / 2
+        score, start = (
+            float(special.ndtri(self.fractile or 0.5)) * ("characteristic" in self.given),
+            (level + (lower + upper) / 2) / 2,
+        )
         found = optimize.root(lambda mean: at_mean(mean).at(score) - level, [start], tol=1e-12)
         if not abs(at_mean(found.x).at(score) - level) < 1e-9 * (upper - lower):
             raise ValueError("no beta variable has these figures")

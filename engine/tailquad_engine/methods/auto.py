@@ -9,9 +9,12 @@ from tailquad_engine.auto.deciding import decide
 from tailquad_engine.auto.fitting import fit
 from tailquad_engine.auto.settings import AutoSettings
 from tailquad_engine.auto.state import AutoState
+from tailquad_engine.methods import parametric
 
 
 def step(settings: AutoSettings, given: StepInput) -> Step:
+    if given.problem.variation is not None:
+        return parametric.step(settings, given, given.problem.variation)
     state = AutoState.read(given.state)
     if (design := initial_design(settings, given)) is not None:
         return Step("running", state.stored(), points=design)

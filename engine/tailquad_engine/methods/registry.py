@@ -78,7 +78,6 @@ METHODS: dict[str, Method] = {
             "initial_size": None,
             "initial_tail": 3.167124e-5,
             "surrogate": "kriging",
-            "space": "physical",
             "amplification": 1.5,
             "pf_precision": 0.05,
             "spread_precision": 0.05,

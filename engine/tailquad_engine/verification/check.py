@@ -11,11 +11,11 @@ from scipy import special
 from tailquad_engine.arrays import Array, squared_distances, squared_norms
 from tailquad_engine.ask_tell import Observations, Problem, StepInput, StoredState, Stream
 from tailquad_engine.auto.estimation.assessment import NEGLIGIBLE
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
 from tailquad_engine.auto.safeguards.guard import Guard
 from tailquad_engine.auto.surrogate.system import SystemSurrogate
 from tailquad_engine.cores import using_cores
 from tailquad_engine.designs import random_directions
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.state import MethodState
 from tailquad_engine.uncertainty import Z95
 from tailquad_engine.verification.intervals import SURELY, gamma_interval
@@ -61,7 +61,7 @@ class Finding:
     hidden_pf: float
     untraced: int
     """Probes that failed, and of whose regions nothing more is known."""
-    far_runs: Array
+    far_runs: list[int]
     """Those that found nothing, and would only distort a later fit."""
     suspects: bool = False
     """The values at a field's other places point to a region that no run has confirmed or cleared."""
@@ -79,17 +79,24 @@ def check_step(
     """The next runs, or the finding. `claim` is the study's pf and its standard error. Adds to `state`."""
     with using_cores(1):
         rng = problem.random(Stream.VERIFICATION, len(study))
-        known = KnownRegions.of(*surrogate_in_hindsight(problem, study, memory, rng), study.points, rng)
-        outcome = Check(problem, known, claim, state, checks).step()
+        found = hindsight(problem, study, memory, rng)
+        known, view = KnownRegions.of(found, rng), found.view
+        own = replace(checks, points=view.back(checks.points)) if view else checks
+        outcome = Check(found.problem, known, claim, state, own).step()
         if isinstance(outcome, Finding) and outcome.agrees is not False and has_fields(every_run):
             points = suspects(problem, known, every_run, memory, _MATTERS * max(claim[0], NEGLIGIBLE), rng)
-            if len(points) and (len(checks) + len(points) > state.budget or state.second_looks == _MOST_SECOND_LOOKS):
-                return replace(outcome, agrees=None, suspects=True)
-            if len(points):
-                state.second_looks += 1
-                state.probes += range(len(checks), len(checks) + len(points))
-                return points
-        return outcome
+            outcome = _with_suspects(outcome, points, state, len(checks))
+        return outcome if isinstance(outcome, Finding) or view is None else view(outcome)
+
+
+def _with_suspects(finding: Finding, points: Array, state: CheckState, runs: int) -> Array | Finding:
+    if not len(points):
+        return finding
+    if runs + len(points) > state.budget or state.second_looks == _MOST_SECOND_LOOKS:
+        return replace(finding, agrees=None, suspects=True)
+    state.second_looks += 1
+    state.probes += range(runs, runs + len(points))
+    return points
 
 
 @dataclass(frozen=True)
@@ -262,4 +269,4 @@ class Check:
         pf = known.pf * (float(ratios.mean()) if len(ratios) else 1.0)
         # A hidden region's size rests on a plane through a few runs.
         interval = lower + hidden / 3, min(upper + 3 * hidden, 1.0)
-        return Finding(min(pf + hidden, 1.0), interval, agrees, factor, power, hidden, untraced, runs.points[far])
+        return Finding(min(pf + hidden, 1.0), interval, agrees, factor, power, hidden, untraced, far)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Observations, Problem, StoredState
-from tailquad_engine.auto.hindsight import surrogate_in_hindsight
+from tailquad_engine.hindsight import hindsight
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.verification.trials import KnownRegions
 
@@ -30,7 +30,7 @@ def suspects(
     rng: np.random.Generator,
 ) -> Array:
     """Points in the regions that the second fit adds, if their probability is above `matters`."""
-    refitted = KnownRegions.of(*surrogate_in_hindsight(problem, every_run, memory, rng), every_run.points, rng)
+    refitted = KnownRegions.of(hindsight(problem, every_run, memory, rng), rng)
     if not len(refitted.points):
         return refitted.points
     margin = known.surrogate.expected_margin

@@ -14,6 +14,7 @@ from tailquad_engine.arrays import Array, Mask, squared_norms, unit_rows
 from tailquad_engine.auto.estimation.assessment import importance_density
 from tailquad_engine.auto.surrogate.piecewise import SWITCH
 from tailquad_engine.auto.surrogate.system import SystemSurrogate
+from tailquad_engine.hindsight import Hindsight
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.state import StatePart
@@ -58,10 +59,11 @@ class KnownRegions:
     error: float
 
     @classmethod
-    def of(cls, surrogate: SystemSurrogate, flipped: bool, hints: Array, rng: np.random.Generator) -> "KnownRegions":
+    def of(cls, found: Hindsight, rng: np.random.Generator) -> "KnownRegions":
+        surrogate, hints = found.surrogate, found.observations.points
         points: Array
         ratios: Array
-        if flipped:
+        if found.flipped:
             points, ratios = rng.standard_normal((_POOL, hints.shape[1])), np.ones(_POOL)
         else:
             points, ratios = importance_density(surrogate, hints, False, rng).draw(_POOL, rng)

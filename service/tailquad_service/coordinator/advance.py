@@ -110,7 +110,7 @@ def _analysis(study: Study, observations: Observations, outcome: Step) -> dict[s
     if outcome.status not in ("converged", "budget_exhausted") or outcome.estimate is None:
         return None
     try:
-        analysis = explain(study, observations, outcome.state)
+        analysis = explain(study, observations, outcome.state, outcome.estimate.at)
     except Exception:
         logging.getLogger("tailquad.engine").exception("the analysis failed")
         return None

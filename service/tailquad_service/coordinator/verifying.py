@@ -27,12 +27,14 @@ def next_round(
         observations = observe(study, kept)[0]
         claim = pf, pf * (row.figures.get("cov") or 0.0)
         every_run = observe(study, [*kept, *own])[0]
-        outcome = check_step(study.problem, observations, row.state, claim, state, checks, every_run)
+        outcome = check_step(
+            study.problem_at(row.figures.get("at")), observations, row.state, claim, state, checks, every_run
+        )
         if not isinstance(outcome, Finding):
             return outcome, {"verifying": {**plan, "check": state.stored()}, "rounds": row.rounds + 1}
     return None, {
         "status": plan["status"],
-        "state": {**row.state, "ignored": [*row.state.get("ignored", ()), *keys_of(outcome.far_runs)]},
+        "state": {**row.state, "ignored": [*row.state.get("ignored", ()), *keys_of(checks.points[outcome.far_runs])]},
         "verifying": None,
         "verification": verification_of(study, checks, outcome, pf).model_dump(mode="json"),
         "message": "",

@@ -94,7 +94,7 @@ class Operations:
             files=digests,
             model_hash=row.model_hash,
             versions=row.versions,
-            inputs=inputs_of(parse_study(row.source)),
+            inputs=inputs_of(parse_study(row.source).at(row.figures.get("at"))),
         )
 
     def export(

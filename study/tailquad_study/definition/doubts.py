@@ -17,6 +17,7 @@ _USUAL_REACH = 8.0
 
 
 def doubts_about(study: Study, files: Mapping[str, Path]) -> list[str]:
+    study = study.at()
     return [
         *_guessed_encoding(study),
         *_likely_percentages(study),

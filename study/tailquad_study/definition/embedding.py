@@ -47,6 +47,8 @@ def with_tables(source: Mapping[str, Any], find: Callable[[str], Path | None]) -
         for index in range(len(entries)):
             for key in MEASURES:
                 entries[index] = embedded(f"correlations[{index}]", entries[index], key, partial(_matrix, key))
+    if "curve" in source:
+        result["curve"] = embedded("curve", source["curve"], "hazard", _hazard)
     return result
 
 
@@ -123,6 +125,13 @@ def _matrix(key: str, path: Path, section: Mapping[str, Any]) -> dict[str, Any]:
     if any(None in row for row in matrix):
         raise ValueError("a cell and its mirror image are both empty; write 0 for no correlation")
     return {"between": between, key: matrix}
+
+
+def _hazard(path: Path, section: Mapping[str, Any]) -> dict[str, Any]:
+    table = read_table(content_of(path), sheet=_sheet(section), needs_headings=False)
+    if len(columns := _numeric_columns(table)) != 2:
+        raise ValueError("it needs two columns: the intensity, and the annual rate at which that is exceeded")
+    return {"hazard": _complete(table, dict(zip(("intensity", "rate"), columns, strict=True)))}
 
 
 def _sheet(section: Mapping[str, Any]) -> str | None:

@@ -49,6 +49,6 @@ def in_order_of(source: dict[str, Any], earlier: Mapping[str, Any]) -> dict[str,
     """The order of the variables and the limit states steers the choice of points, and so the earlier one is kept."""
     return source | {
         key: {name: source[key][name] for name in earlier[key]}
-        for key in ("variables", "random_fields", "limit_states")
+        for key in ("variables", "random_fields", "parameters", "limit_states")
         if key in source and source[key].keys() == earlier.get(key, {}).keys()
     }

@@ -26,6 +26,8 @@ class Layout:
     variables: Mapping[str, Variable]
     fields: Mapping[str, RandomField]
     correlations: Sequence[Correlation]
+    parameters: Sequence[str] = ()
+    """In an envelope, these variables stand for parameters."""
 
     @cached_property
     def random_names(self) -> list[str]:
@@ -87,7 +89,13 @@ class Layout:
         values = self.inputs.to_physical(points)
         parts = [field.values(values[:, self.columns_of([name])]) for name, field in self.fields.items()]
         rows = np.hstack([values[:, : len(self.random_names)], *parts]).tolist()
-        return [self.means | dict(zip(self.random_inputs, row, strict=True)) for row in rows]
+        runs = [self.means | dict(zip(self.random_inputs, row, strict=True)) for row in rows]
+        for name in self.parameters:
+            # The way through the envelope must not turn 0.4 into 0.39999999999999997, or 0 into 1e-17.
+            step = 1e-13 * self.variables[name].marginal.std
+            for run in runs:
+                run[name] = float(f"{run[name]:.12g}") * (abs(run[name]) > step)
+        return runs
 
     def scores_of(self, runs: Sequence[Mapping[str, float | None]]) -> Array:
         """The inverse, up to the copula. NaN where a value is missing, or lies where the distributions do not reach."""

@@ -11,6 +11,7 @@ from pydantic.json_schema import models_json_schema
 from tailquad_adapters.opensees.tcl import OpenSeesTclModel
 from tailquad_adapters.registry import adapter_named, adapter_names
 from tailquad_engine.methods.registry import method_named, method_names
+from tailquad_study.definition.parameters import FORMULA_KEYS
 from tailquad_study.definition.study import Document
 
 Loaded = TypeVar("Loaded")
@@ -33,6 +34,8 @@ def study_schema() -> dict[str, Any]:
     tcl = definitions[OpenSeesTclModel.__name__]
     tcl["properties"]["script"] = tcl["properties"]["template"]
     tcl["required"].remove("template")
+    for key in FORMULA_KEYS:
+        definitions["Variable"]["properties"][key]["anyOf"].append({"type": "string"})
     schema = definitions.pop(Document.__name__)
     schema["properties"]["$schema"] = {"type": "string"}
     for key, models in (("model", adapters), ("method", list(names))):

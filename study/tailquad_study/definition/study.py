@@ -1,9 +1,10 @@
 """A valid study: the engine's sections and the adapter's, checked against one another."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -27,6 +28,16 @@ from tailquad_engine.methods.registry import METHODS, method_named, method_names
 from tailquad_engine.settings import MethodSettings, spelled_plainly
 from tailquad_engine.system import System
 from tailquad_study.definition.layout import MOST_VARIABLES, Layout
+from tailquad_study.definition.parameters import (
+    MOST_LEVELS,
+    MOST_PARAMETERS,
+    CurveSection,
+    DesignSection,
+    ParameterSection,
+    Parametrisation,
+    filled_in,
+    formulas_in,
+)
 from tailquad_study.definition.validation import validated
 from tailquad_study.errors import StudyError
 
@@ -54,6 +65,7 @@ class Document(Section):
     target_beta: float | None = Field(None, ge=-8, le=12)
     target_pf: float | None = Field(None, gt=0, lt=1)
     encoding: str | None = Field(None, max_length=60)
+    parameters: dict[str, ParameterSection] = Field({}, max_length=MOST_PARAMETERS)
     variables: dict[str, Variable] = Field({})
     random_fields: dict[str, RandomField] = Field({})
     correlations: list[Correlation] = Field([])
@@ -61,6 +73,8 @@ class Document(Section):
     quantities: dict[str, str] = Field({})
     limit_states: dict[str, str] = Field(min_length=1)
     system: SystemSection | None = None
+    design: DesignSection | None = None
+    curve: CurveSection | None = None
     method: dict[str, Any] = Field({})
     reuse: ReuseSection | None = None
 
@@ -77,6 +91,23 @@ class Study:
     method: MethodSettings
     model_inputs: Collection[str] | None = None
     """The variables that reach the model. None for all, and until its files have been seen."""
+    parametrisation: Parametrisation | None = None
+    """With parameters that vary, `layout` is their envelope."""
+
+    def at(self, values: Mapping[str, float] | None = None) -> "Study":
+        """The ordinary study at these values of its parameters, or at the middle of their ranges."""
+        if self.parametrisation is None:
+            return self
+        return replace(
+            self, layout=self.parametrisation.layout_at(values or self.parametrisation.named()), parametrisation=None
+        )
+
+    def problem_at(self, values: Mapping[str, float] | None) -> Problem:
+        """For an analysis or a verification."""
+        if self.parametrisation is None or values is None:
+            return self.problem
+        focus = tuple(values[name] for name in self.parametrisation.varied)
+        return replace(self.problem, variation=replace(self.parametrisation.variation, focus=focus))
 
     @property
     def learns_outputs(self) -> bool:
@@ -97,7 +128,7 @@ class Study:
 
     @property
     def input_names(self) -> list[str]:
-        return [*self.document.variables, *self.document.random_fields]
+        return [*self.layout.variables, *self.layout.fields]
 
     @property
     def outputs_needed(self) -> list[str]:
@@ -120,9 +151,13 @@ class Study:
         learnt = self.limit_states.names_used & self.document.random_fields.keys() if self.model_inputs else ()
         read = self.inputs.with_their_groups(self.layout.columns_of({*(self.model_inputs or ()), *learnt}))
         errors_are_failures, read_by_model = self.on_error == "failure", read if self.learns_outputs else ()
-        return Problem(
-            self.inputs, self.system, self.document.seed, errors_are_failures, self.target_pf, read_by_model or None
-        )
+        variation = self.parametrisation.variation if self.parametrisation else None
+        if variation and not self.learns_outputs:
+            # A parameter that only sets a distribution cannot change what a run gives.
+            unread = self.document.parameters.keys() - self.limit_states.names_used
+            read_by_model = tuple(self.layout.columns_of(set(self.layout.owners) - unread))
+        seed, target = self.document.seed, self.target_pf
+        return Problem(self.inputs, self.system, seed, errors_are_failures, target, read_by_model or None, variation)
 
     def inputs_of_model(self, files: Mapping[str, Path]) -> list[str]:
         used = self.model.inputs_used(files) if self.model else None
@@ -146,6 +181,11 @@ class Study:
                 outputs = self.model.check(files, dict.fromkeys([*self.input_names, *self.means]))
             if outputs is not None:
                 self.limit_states.require_known([*self.input_names, *outputs])
+            read = {*(self.inputs_of_model(files) if self.model else ()), *self.limit_states.names_used}
+            formulas = formulas_in(self.source, list(self.document.parameters)).values()
+            read |= {name for each in formulas for formula in each.values() for name in formula.names}
+            for name in (name for name in self.document.parameters if name not in read):
+                raise ValueError(f"parameters.{name}: neither the model, a limit state nor a distribution reads it")
             if (reuse := self.document.reuse) and reuse.csv and reuse.csv not in files:
                 raise ValueError(f"reuse.csv: the file {reuse.csv} is missing")
         except ValueError as error:
@@ -155,7 +195,10 @@ class Study:
 def parse_study(source: Any) -> Study:
     """Raises StudyError."""
     source = _plain(source)
-    document = validated(Document, source)
+    sections = validated(_Parameters, {"parameters": source.get("parameters", {})}).parameters
+    formulas, middles = formulas_in(source, list(sections)), {name: each.middle for name, each in sections.items()}
+    filled = {name: filled_in(name, source["variables"][name], each, middles) for name, each in formulas.items()}
+    document = validated(Document, source | ({"variables": source["variables"] | filled} if filled else {}))
     try:
         _check_names(document)
         if document.target_beta is not None and document.target_pf is not None:
@@ -163,7 +206,7 @@ def parse_study(source: Any) -> Study:
         layout = Layout(document.variables, document.random_fields, document.correlations)
         inputs, limit_states = layout.inputs, LimitStates(document.limit_states, document.quantities)
         if document.model is None:
-            limit_states.require_known([*document.variables, *document.random_fields])
+            limit_states.require_known([*document.variables, *document.random_fields, *sections])
         model = None if document.model is None else parse_model(document.model)
         method = parse_method(document.method)
         if inputs.dimension < method.fewest_variables:
@@ -172,14 +215,53 @@ def parse_study(source: Any) -> Study:
             )
         if not method.takes_foreign_runs and document.reuse and (document.reuse.csv or document.reuse.studies):
             raise ValueError(f"reuse: {method.name} needs runs at points of its own; use auto")
-        return Study(source, document, layout, model, limit_states, _system(document), method)
+        study = Study(source, document, layout, model, limit_states, _system(document), method)
+        _check_parametric(study)
+        if not sections:
+            return study
+        varying = Parametrisation(
+            sections, document.design, formulas, source.get("variables", {}), layout, limit_states.quantities
+        )
+        if not varying.varied:
+            return replace(study, layout=varying.layout_at(middles))
+        return replace(study, layout=varying.envelope, parametrisation=varying.checked())
     except ValueError as error:
         raise StudyError(str(error)) from None
 
 
+class _Parameters(Section):
+    parameters: dict[str, ParameterSection] = Field(max_length=MOST_PARAMETERS)
+
+
+def _check_parametric(study: Study) -> None:
+    document = study.document
+    varied = {name: each for name, each in document.parameters.items() if each.range.lower < each.range.upper}
+    if varied and study.method.name != "auto":
+        raise ValueError(
+            f"method.name: {study.method.name} learns one problem at a time, and cannot share its runs among the values "
+            "of a parameter; use auto"
+        )
+    if document.design:
+        if not varied:
+            raise ValueError("design: there is nothing to choose; add [parameters] with lower and upper")
+        if study.target_pf is None:
+            raise ValueError(
+                "design: a design needs a target; give target_beta or target_pf, above the first [section]"
+            )
+        if study.target_pf >= 0.5:
+            raise ValueError("design: the target must be a pf below 0.5")
+    else:
+        for name in (name for name, each in varied.items() if each.values is None):
+            raise ValueError(f"parameters.{name}: a curve needs values; lower and upper are for a [design]")
+        if math.prod(len(each.values or ()) for each in varied.values()) > MOST_LEVELS:
+            raise ValueError(f"parameters: a curve may have at most {MOST_LEVELS} combinations of values")
+    if document.curve and (document.design or [each.range.lower > 0 for each in varied.values()] != [True]):
+        raise ValueError("curve: this is for one parameter with several positive values, and no design")
+
+
 def _check_names(document: Document) -> None:
     taken: dict[str, str] = {}
-    for section in ("variables", "random_fields", "quantities"):
+    for section in ("parameters", "variables", "random_fields", "quantities"):
         for name in getattr(document, section):
             try:
                 check_name(name)

@@ -1,18 +1,35 @@
 """The engine's analysis of a study, in the study's own names and units."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tailquad_engine.analysis import Findings, analyse
 from tailquad_engine.ask_tell import Observations, StoredState
 from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.study import Study
-from tailquad_study.results.records import Analysis, Region, Sensitivity, Slice, ThresholdCurve
+from tailquad_study.results.records import (
+    Analysis,
+    PartialFactor,
+    Region,
+    Sensitivity,
+    Slice,
+    SobolIndex,
+    ThresholdCurve,
+)
+from tailquad_study.results.result import reliability_index
 
 _MOST_RUNS_SHOWN = 1500
 
 
-def explain(study: Study, observations: Observations, state: StoredState) -> Analysis | None:
-    findings = analyse(study.problem, observations, state)
+def explain(
+    study: Study, observations: Observations, state: StoredState, at: Sequence[float] | None = None
+) -> Analysis | None:
+    """`at` has the values of the parameters that vary, if there are any."""
+    values = study.parametrisation.named(at) if study.parametrisation else None
+    problem, study = study.problem_at(values), study.at(values)
+    groups = _independent_groups(study)
+    findings = analyse(problem, observations, state, [study.layout.columns_of(group) for group in groups])
     if findings is None:
         return None
     names, modes, limit_states = (
@@ -37,8 +54,8 @@ def explain(study: Study, observations: Observations, state: StoredState) -> Ana
     variables = {
         name: Sensitivity(
             importance=findings.importance[index],
-            beta_by_mean=_derivative(findings, index, study.document.variables[name], "mean"),
-            beta_by_std=_derivative(findings, index, study.document.variables[name], "std"),
+            beta_by_mean=_derivative(findings, index, study.layout.variables[name], "mean"),
+            beta_by_std=_derivative(findings, index, study.layout.variables[name], "std"),
         )
         for index, name in enumerate(names)
     }
@@ -51,9 +68,64 @@ def explain(study: Study, observations: Observations, state: StoredState) -> Ana
         )
         for column, rows in findings.curves.items()
     }
+    sobol = {
+        limit_states[output] if isinstance(output, int) else output: {
+            " & ".join(group): SobolIndex(first=first, total=total)
+            for group, first, total in zip(groups, *indices, strict=True)
+        }
+        for output, indices in findings.sobol.items()
+    }
     return Analysis(
-        regions=regions, variables=variables, thresholds=thresholds, slice=_slice(study, observations, findings)
+        regions=regions,
+        variables=variables,
+        thresholds=thresholds,
+        slice=_slice(study, findings.observations, findings),
+        partial_factors=_partial_factors(study, findings),
+        sobol=sobol,
     )
+
+
+def _independent_groups(study: Study) -> list[list[str]]:
+    groups = [[name] for name in dict.fromkeys(study.layout.owners)]
+    for correlation in study.document.correlations:
+        joined = [group for group in groups if set(group) & set(correlation.between)]
+        groups = [
+            [name for each in joined for name in each] if group is joined[0] else group
+            for group in groups
+            if group not in joined[1:]
+        ]
+    return groups
+
+
+def _partial_factors(study: Study, findings: Findings) -> dict[str, PartialFactor]:
+    """Each variable's is taken in the region, among those that count, in which it lies farthest out."""
+    points = np.array(
+        [region.design_point for region in findings.regions if region.share >= min(0.1, findings.regions[0].share)]
+    )
+    scores, factors = study.inputs.correlate(points), {}
+    for index, name in enumerate(study.random_names):
+        if not (characteristic := study.layout.variables[name].characteristic_value) or findings.flipped:
+            continue
+        point = points[np.abs(scores[:, index]).argmax()]
+        beta = float(np.linalg.norm(point))
+        wanted = point * (reliability_index(study.target_pf) or beta) / beta
+        found, at_target = (each[name] for each in study.physical(np.array([point, wanted])))
+        is_load = (study.inputs.correlate(point[None])[0, index] > 0) == (characteristic > 0)
+
+        def factor(value: float, is_load: bool = is_load, characteristic: float = characteristic) -> float | None:
+            return (
+                None if value * characteristic <= 0 else value / characteristic if is_load else characteristic / value
+            )
+
+        factors[name] = PartialFactor(
+            characteristic=characteristic,
+            acts_as="load" if is_load else "resistance",
+            design_value=found,
+            factor=factor(found),
+            design_value_at_target=at_target if study.target_pf else None,
+            factor_at_target=factor(at_target) if study.target_pf else None,
+        )
+    return factors
 
 
 def _derivative(findings: Findings, index: int, variable: Variable, moment: str) -> float | None:

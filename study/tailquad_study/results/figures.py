@@ -1,9 +1,13 @@
 """From the engine's estimate to the fields of a result."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from tailquad_engine.ask_tell import Estimate
 from tailquad_study.definition.study import Study
+from tailquad_study.results.curves import curve_figures
 from tailquad_study.results.result import reliability_index
 
 
@@ -26,6 +30,44 @@ def figures_of(study: Study, estimate: Estimate | None) -> dict[str, Any]:
         "runs_to_go": estimate.runs_to_go,
         "pf_if_unanswered_fail": worst and float(worst[0]),
         "interval_if_unanswered_fail": worst and [float(end) for end in worst[1]],
+        "importance": estimate.importance and importance_by_name(study.at(), estimate.importance),
+        **_parametric(study, estimate),
+    }
+
+
+def importance_by_name(study: Study, importance: Sequence[float]) -> dict[str, float]:
+    """A random field's is that of all its terms."""
+    totals = dict.fromkeys(study.layout.owners, 0.0)
+    for name, share in zip(study.layout.owners, importance, strict=True):
+        totals[name] += float(share)
+    return totals
+
+
+def _parametric(study: Study, estimate: Estimate) -> dict[str, Any]:
+    if (varying := study.parametrisation) is None or estimate.at is None:
+        return {}
+    at = varying.named(estimate.at)
+    if varying.goal is None:
+        curve = [{"at": varying.named(each.at), **_probability(each)} for each in estimate.curve or ()]
+        return {"at": at, "curve": curve, **curve_figures(study, estimate.curve or ())}
+    names = list(study.limit_states.formulas)
+    design = {
+        "parameters": at,
+        "objective": float(varying.goal.objective(np.array([estimate.at]))[0]),
+        "limit_states": {names[column]: _probability(each) for column, each in (estimate.by_limit_state or {}).items()},
+        "target_for": "each" if varying.goal.for_each else "system",
+    }
+    return {"at": at, "design": design}
+
+
+def _probability(estimate: Estimate) -> dict[str, Any]:
+    interval = estimate.interval and [float(end) for end in estimate.interval]
+    worst = estimate.if_unanswered_fail and [float(end) for end in estimate.if_unanswered_fail[1]]
+    return {
+        "pf": float(estimate.pf),
+        "beta": reliability_index(float(estimate.pf)),
+        "interval": interval,
+        "interval_if_unanswered_fail": worst,
     }
 
 

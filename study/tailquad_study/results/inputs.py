@@ -15,9 +15,7 @@ _MOST_SHOWN = 300
 
 
 def inputs_of(study: Study) -> dict[str, Input]:
-    return {
-        name: described(each) for name, each in {**study.document.variables, **study.document.random_fields}.items()
-    }
+    return {name: described(each) for name, each in {**study.layout.variables, **study.layout.fields}.items()}
 
 
 def described(variable: Variable) -> Input:

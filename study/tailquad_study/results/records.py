@@ -205,6 +205,22 @@ class Slice(Record):
     design_points: list[tuple[float, float]]
 
 
+class PartialFactor(Record):
+    characteristic: float
+    acts_as: Literal["load", "resistance"]
+    design_value: float
+    factor: float | None
+    """The design value over the characteristic one for a load, and the inverse for a resistance."""
+    design_value_at_target: float | None
+    factor_at_target: float | None
+    """With the design point moved along its direction to the target's beta."""
+
+
+class SobolIndex(Record):
+    first: float
+    total: float
+
+
 class Analysis(Record):
     """What drives the failure. It comes from the surrogate, and costs no runs."""
 
@@ -212,3 +228,6 @@ class Analysis(Record):
     variables: dict[str, Sensitivity]
     thresholds: dict[str, ThresholdCurve]
     slice: Slice | None
+    partial_factors: dict[str, PartialFactor] = Field({})
+    sobol: dict[str, dict[str, SobolIndex]] = Field({})
+    """By output, and by variable. Variables that depend on one another count as one."""

@@ -1,9 +1,10 @@
 """The result of a study, as Python, the command line and the REST API all give it."""
 
 import html
+from collections.abc import Iterator
 from datetime import datetime
 from statistics import NormalDist
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -36,6 +37,49 @@ class Verification(Record):
     summary: str
 
 
+class Probability(Record):
+    pf: float
+    beta: float | None = None
+    interval: tuple[float, float] | None = None
+    interval_if_unanswered_fail: tuple[float, float] | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        """As in the JSON."""
+        return getattr(self, key)
+
+    def __str__(self) -> str:
+        interval = f" ({self.interval[0]:.3e} to {self.interval[1]:.3e})" if self.interval else ""
+        return f"{self.pf:.3e}{interval}" + (f", beta {self.beta:.3f}" if self.beta is not None else "")
+
+
+class CurvePoint(Probability):
+    at: dict[str, float]
+
+
+class Design(Record):
+    parameters: dict[str, float]
+    objective: float
+    limit_states: dict[str, Probability]
+    """Empty until the design has been confirmed."""
+    target_for: Literal["system", "each"] = "system"
+
+    __getitem__ = Probability.__getitem__
+
+
+class Fragility(Record):
+    """pf = Phi(ln(x / median) / dispersion)."""
+
+    median: float
+    dispersion: float
+    misfit: float
+    """The most by which it differs from the curve's pf at a level."""
+
+
+class AnnualRate(Record):
+    rate: float
+    interval: tuple[float, float]
+
+
 class Result(Record):
     id: str
     status: Status
@@ -66,6 +110,16 @@ class Result(Record):
     shares: dict[str, float] | None = None
     places: dict[str, dict[str, float]] | None = None
     """For each limit state over a field: the places that govern, each with its part of pf."""
+    importance: dict[str, float] | None = None
+    """Of each variable, as far as it is known at this step."""
+    at: dict[str, float] | None = None
+    """The values of the parameters that `pf` is for: the design, or a curve's worst level."""
+    curve: list[CurvePoint] | None = None
+    crossings: list[float] | None = None
+    """The values of a curve's one parameter at which pf is the target."""
+    fragility: Fragility | None = None
+    annual_rate: AnnualRate | None = None
+    design: Design | None = None
     runs_to_go: int | None = None
     """A forecast of the runs still needed."""
     target_pf: float | None = None
@@ -85,6 +139,7 @@ class Result(Record):
     def summary(self) -> list[tuple[str, str]]:
         """Labels and values, for people."""
         rows = [("Status", self.status.replace("_", " ") + ", but nothing is working on it" * self.unattended)]
+        rows += self._parametric_rows()
         if self.pf is not None:
             rows.append(("Failure probability", f"{self.pf:.3e}"))
         if self.interval is not None:
@@ -95,6 +150,7 @@ class Result(Record):
             rows.append(("Coefficient of variation", f"{self.cov:.1%}"))
         if self.verdict is not None:
             target = f"pf below {self.target_pf:.3e} (beta {reliability_index(self.target_pf) or 0:.3g})"
+            target += " for each limit state" * bool(self.design and self.design.target_for == "each")
             rows.append(
                 (
                     "Target",
@@ -118,14 +174,38 @@ class Result(Record):
         rows += [("Note", self.message)] * bool(self.message)
         return rows + [("Warning", warning) for warning in self.warnings]
 
+    def _parametric_rows(self) -> Iterator[tuple[str, str]]:
+        for point in self.curve or ():
+            yield f"At {_values(point.at)}", str(point)
+        if self.crossings is not None:
+            yield "Target crossed at", ", ".join(f"{value:.4g}" for value in self.crossings) or "none of these values"
+        if self.fragility:
+            fit = self.fragility
+            yield (
+                "Lognormal fragility",
+                f"median {fit.median:.4g}, dispersion {fit.dispersion:.3f}; off by up to {fit.misfit:.2g} in pf",
+            )
+        if self.annual_rate:
+            lower, upper = self.annual_rate.interval
+            yield "Annual rate of failure", f"{self.annual_rate.rate:.3e} ({lower:.3e} to {upper:.3e})"
+        if self.curve and self.at:
+            yield "Worst level", f"{_values(self.at)}, which the figures below are for"
+        if self.design:
+            yield "Design", _values(self.design.parameters)
+            yield "Objective", f"{self.design.objective:.6g}"
+            for name, each in self.design.limit_states.items() if len(self.design.limit_states) > 1 else ():
+                yield f"pf of {name}", str(each)
+
     def progress(self) -> str:
         """One line: round, runs, estimate, and distance to the stopping rule."""
         parts = [
             f"round {self.rounds}",
             f"{self.calls} runs" + f" ({self.failed_calls} gave no answer)" * bool(self.failed_calls),
         ]
+        if self.design:
+            parts.append(f"objective {self.design.objective:.5g}")
         if self.pf is not None:
-            parts.append(f"pf {self.pf:.3e}")
+            parts.append(f"pf {'up to ' * bool(self.curve)}{self.pf:.3e}")
         if self.criterion is not None and self.threshold is not None:
             is_checking = self.criterion < self.threshold and self.status in ACTIVE
             aim = (
@@ -139,14 +219,19 @@ class Result(Record):
         return ", ".join(parts)
 
     def __str__(self) -> str:
-        return "\n".join(f"{label + ':':<26}{value}" for label, value in self.summary())
+        return "\n".join(f"{label + ': ':<26}{value}" for label, value in self.summary())
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align:left;white-space:pre-wrap"'
         rows = "".join(
-            f"<tr><th {cell}>{label}</th><td {cell}>{html.escape(value)}</td></tr>" for label, value in self.summary()
+            f"<tr><th {cell}>{html.escape(label)}</th><td {cell}>{html.escape(value)}</td></tr>"
+            for label, value in self.summary()
         )
         return f"<table><caption {cell}>{html.escape(self.name or self.id)} ({self.method})</caption>{rows}</table>"
+
+
+def _values(parameters: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
 
 
 def reliability_index(pf: float | None) -> float | None:

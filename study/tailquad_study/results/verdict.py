@@ -32,9 +32,11 @@ def _judged(result: Result, target: float) -> tuple[Verdict, str]:
         return "undecided", "The verification disagrees. Resume the study, and verify it again."
     if result.interval is None:
         return "undecided", "This method gives no interval. Use auto."
-    if result.interval[0] > target:
+    each = list(result.design.limit_states.values()) if result.design and result.design.target_for == "each" else []
+    intervals = [part.interval for part in each or result.curve or () if part.interval] or [result.interval]
+    if max(lower for lower, _ in intervals) > target:
         return "not_met", ""
-    if result.interval[1] > target:
+    if max(upper for _, upper in intervals) > target:
         return "undecided", "The target lies within the interval. A smaller tolerance may settle it."
     codes = set(result.warning_codes)
     if "unanswered_runs" in codes and (reason := _unanswered(result, target)):
@@ -50,8 +52,9 @@ def _judged(result: Result, target: float) -> tuple[Verdict, str]:
 
 
 def _unanswered(result: Result, target: float) -> str:
-    if result.interval_if_unanswered_fail is None:
+    known = [each for part in (result, *(result.curve or ())) if (each := part.interval_if_unanswered_fail)]
+    if not known:
         return "Some runs gave no answer, and it is not known how likely their region is."
-    if (most := result.interval_if_unanswered_fail[1]) > target:
+    if (most := max(upper for _, upper in known)) > target:
         return f"If the runs that gave no answer mean failure, pf may be up to {most:.2e}."
     return ""

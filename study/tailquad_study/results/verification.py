@@ -42,7 +42,7 @@ def finding_of_format_0001(study: Study, checks: Observations, ratios: Sequence[
     )
     (lower, upper), (least, most) = gamma_interval(terms, Z95), gamma_interval(terms, SURELY)
     agrees = None if least <= pf <= most else False
-    return Finding(float(terms.mean()), (lower, min(upper, 1.0)), agrees, None, 0.0, 0.0, 0, checks.points[:0])
+    return Finding(float(terms.mean()), (lower, min(upper, 1.0)), agrees, None, 0.0, 0.0, 0, [])
 
 
 def _sentences(finding: Finding, calls: int, pf: float) -> Iterator[str]:

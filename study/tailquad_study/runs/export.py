@@ -32,7 +32,7 @@ def _inert(text: str) -> str:
 
 def run_column(study: Study) -> str:
     """The heading of the runs' numbers."""
-    return "run_number" if "run" in {*study.document.variables, *study.limit_states.names_used} else "run"
+    return "run_number" if "run" in {*study.layout.variables, *study.limit_states.names_used} else "run"
 
 
 def runs_csv(study: Study, runs: Sequence[Evaluation]) -> str:

@@ -123,7 +123,7 @@ class Formulator:
         return True
 
     def _outputs_in(self, names: Collection[str]) -> list[str]:
-        return sorted(set(names) - set(self.study.document.variables))
+        return sorted(set(names) - set(self.study.layout.variables))
 
     def _number(self, name: str) -> Response:
         return self._response(name, [known[name] for known in self._known])

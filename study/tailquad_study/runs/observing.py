@@ -11,6 +11,7 @@ from tailquad_engine.ask_tell import Observations, Step, StoredState
 from tailquad_engine.caveats import Caveat
 from tailquad_engine.stepping import step
 from tailquad_study.definition.study import Study
+from tailquad_study.results.curves import doubts_about_curve
 from tailquad_study.runs import doubts
 from tailquad_study.runs.formulating import Answer, Formulator
 
@@ -67,8 +68,9 @@ def take_step(
     outcome = step(study.problem, study.method, observations, state, pending, cores)
     answered = [run for run in runs if run.limit_states]
     warnings += doubts.of_readers(study, [run.warnings for run in answered])
-    warnings += doubts.of_the_centre(study, observations)
-    warnings += doubts.of_dropped_terms(study, outcome.estimate)
+    warnings += () if study.parametrisation else doubts.of_the_centre(study, observations)
+    warnings += doubts.of_dropped_terms(study.at(), outcome.estimate)
+    warnings += doubts_about_curve(study, outcome.estimate)
     if study.learns_outputs:
         warnings += doubts.of_zeros([run.outputs or {} for run in answered], "in every run")
     return replace(outcome, warnings=(*outcome.warnings, *warnings)), observations

@@ -34,7 +34,7 @@ def from_csv(study: Study, files: Mapping[str, Path]) -> list[EarlierRun]:
     if not name:
         return []
     needed, layout = study.outputs_needed, study.layout
-    constants = [each for each, variable in study.document.variables.items() if not variable.is_random]
+    constants = [each for each, variable in study.layout.variables.items() if not variable.is_random]
     required, sheet = [*layout.random_inputs, *needed], study.document.reuse and study.document.reuse.sheet
     rows = read_rows(content_of(files[name]), required, constants, f"reuse.csv: {name}", layout.units, sheet)
     if not rows:
@@ -91,7 +91,7 @@ def adopt(study: Study, earlier: Sequence[EarlierRun]) -> tuple[list[NewRun], li
 
 
 def _objections(study: Study, run: EarlierRun, scores: Sequence[float]) -> Iterator[str]:
-    variables = study.document.variables
+    variables = study.layout.variables
     if run.inputs.keys() != study.means.keys():
         yield "the variables have other names"
     for name, variable in variables.items():

@@ -1,6 +1,6 @@
 """A limit state's own formula, applied to the surrogates of the outputs that it uses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -37,6 +37,8 @@ class FormulaPiece:
     level: float = 0.0
     inflation: float = 1.0
     field: "WholeField | None" = None
+    view: Callable[[Array], Array] | None = None
+    """Takes the points that it is asked about to the space in which it was fitted."""
 
     @property
     def source(self) -> object:
@@ -47,8 +49,12 @@ class FormulaPiece:
 
     def by_place(self, points: Array) -> Array:
         """`(points, places)`."""
-        physical = self.inputs.values(points, self.formulation.variables)
+        physical = self.inputs.values(points := self._seen(points), self.formulation.variables)
         return self._margins(physical, [response.mean(points) for response in self.responses])
+
+    def outputs(self, points: Array) -> list[Array]:
+        """Each response, as `(points, places)`."""
+        return [response.mean(self._seen(points)) for response in self.responses]
 
     def governing(self, points: Array) -> tuple[Indices, Array]:
         """The formulation's index of the place with the least margin at each point, and that margin."""
@@ -63,7 +69,7 @@ class FormulaPiece:
         _, _, places, slopes = self._linearised(points)
         total = np.zeros((len(points), len(points)))
         for response, share in zip(self.responses, unit_rows(slopes + 1e-100).T, strict=False):
-            total += response.correlation(points, places, of_runs) * np.outer(share, share)
+            total += response.correlation(self._seen(points), places, of_runs) * np.outer(share, share)
         return total
 
     def inflated(self, inflation: float) -> Self:
@@ -71,6 +77,9 @@ class FormulaPiece:
 
     def lowered(self, level: float) -> Self:
         return replace(self, level=level)
+
+    def _seen(self, points: Array) -> Array:
+        return self.view(points) if self.view else points
 
     def _blocks(self, points: Array, fewest: int = 24) -> list[Array]:
         size = max(_BLOCK // len(self.places), fewest)
@@ -88,11 +97,12 @@ class FormulaPiece:
 
         The standard deviation is that which gives the least margin the chance of failing of that place.
         """
-        physical, rows = self.inputs.values(points, self.formulation.variables), np.arange(len(points))
+        seen, rows = self._seen(points), np.arange(len(points))
+        physical = self.inputs.values(seen, self.formulation.variables)
         worst = np.tile(np.arange(len(self.places)), (len(points), 1))
         if len(self.places) > _CONTENDERS:
             worst = np.argpartition(self.by_place(points), _CONTENDERS, axis=1)[:, :_CONTENDERS]
-        spreads = [response.spread(points, worst, _REACH) for response in self.responses]
+        spreads = [response.spread(seen, worst, _REACH) for response in self.responses]
         means = [mean for mean, _, _ in spreads]
         margins = self._margins(physical, means)
         least, slopes = margins.min(axis=1), []

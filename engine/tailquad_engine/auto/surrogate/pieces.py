@@ -1,5 +1,6 @@
 """Smooth pieces of a surrogate. All take points in standard normal space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -49,21 +50,26 @@ class ProcessPiece:
     """A variance. What is too rough for the process to follow counts as noise, and is part of the response."""
     inflation: float = 1.0
     level: float = 0.0
+    view: Callable[[Array], Array] | None = None
+    """Takes the points that it is asked about to the space in which it was fitted."""
 
     @property
     def source(self) -> object:
         return self.process
 
     def mean(self, points: Array) -> Array:
-        return self.process.mean(self.coordinates.features(self.scale, points)) - self.level
+        return self.process.mean(self._features(points)) - self.level
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        mean, std = self.process.predict(self.coordinates.features(self.scale, points))
+        mean, std = self.process.predict(self._features(points))
         return mean - self.level, np.sqrt((self.inflation * std) ** 2 + self.noise)
 
     def correlation(self, points: Array, of_runs: bool = False) -> Array:
-        features = self.coordinates.features(self.scale, points)
+        features = self._features(points)
         return self.normalised(self.process.covariance(features, features))
+
+    def _features(self, points: Array) -> Array:
+        return self.coordinates.features(self.scale, self.view(points) if self.view else points)
 
     def normalised(self, covariance: Array) -> Array:
         """In place, by the standard deviations with the noise."""

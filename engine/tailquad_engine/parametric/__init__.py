@@ -1,0 +1,1 @@
+"""Curves and designs: `auto` at several values of the parameters, on one surrogate."""
