@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ class DesignProblem:
         """Those that must each meet the target."""
         if self.structure:
             return [self.structure.margins(x)]
-        values = [Formula(text).over_arrays(x) for text in self.study["limit_states"].values()]
+        values: list[Array] = [Formula(text).over_arrays(x) for text in self.study["limit_states"].values()]
         return values if self.study["design"].get("target_for") == "each" else [np.min(values, axis=0)]
 
     def true_betas(self, design: Mapping[str, float], cov: float = 0.007) -> list[float]:
@@ -98,12 +98,13 @@ def finished(study: Mapping[str, Any], model: Callable[..., Any] | None, seed: i
 
 def design_trial(name: str, seed: int) -> str:
     problem, started = problems()[name], time.process_time()
-    result = finished(problem.study, problem.structure and problem.structure.run, seed)
+    result = finished(problem.study, problem.structure.run if problem.structure else None, seed)
     assert result.design is not None
     seconds, beta = time.process_time() - started, min(problem.true_betas(result.design.parameters), default=np.inf)
     return (
         f"{name}, seed {seed}: {result.status}, {result.verdict}, {result.calls} runs (aim {problem.aim_runs}), "
-        f"objective {result.design.objective / problem.objective - 1:+.2%}, beta {beta - problem.study['target_beta']:+.3f}, "
+        f"objective {result.design.objective / problem.objective - 1:+.2%}, "
+        f"beta {beta - problem.study['target_beta']:+.3f}, "
         f"{seconds / result.rounds:.1f} s a step, {result.warning_codes}"
     )
 
@@ -131,7 +132,10 @@ def curve_trial(seed: int) -> str:
     result = finished({**CURVE, "parameters": {"pga": {"values": LEVELS}}}, demand, seed)
     errors = np.array([point.pf for point in result.curve or ()]) / exact_curve() - 1
     alone = max(finished({**CURVE, "parameters": {"pga": {"values": [level]}}}, demand, seed).calls for level in LEVELS)
-    return f"curve, seed {seed}: {result.status}, {result.calls} runs ({alone} for the dearest level), errors up to {np.abs(errors).max():.1%}"
+    return (
+        f"curve, seed {seed}: {result.status}, {result.calls} runs ({alone} for the dearest level), "
+        f"errors up to {np.abs(errors).max():.1%}"
+    )
 
 
 def nested_loop(name: str) -> str:
@@ -148,11 +152,12 @@ def nested_loop(name: str) -> str:
     lower, upper = varying.variation.bounds
     count = len(problem.margins({key: np.array([value]) for key, value in study.at().means.items()}))
 
+    def margin(index: int, x: Samples) -> Array:
+        return problem.margins(x)[index]
+
     def betas(shares: Any) -> list[float]:
         values = varying.named(lower + (upper - lower) * np.clip(shares, 0, 1))
-        found = [
-            form_beta(study.at(values), lambda x, index=index: problem.margins(x)[index]) for index in range(count)
-        ]
+        found = [form_beta(study.at(values), partial(margin, index)) for index in range(count)]
         calls[0] += sum(each for _, each in found)
         return [beta - problem.study["target_beta"] for beta, _ in found]
 
@@ -174,7 +179,8 @@ def nested_loop(name: str) -> str:
     solver.run()
     design = lower + (upper - lower) * np.array(solver.getResult().getOptimalPoint())
     beta = min(problem.true_betas(varying.named(design)), default=np.inf) - problem.study["target_beta"]
-    return f"{name}, nested: {calls[0]} runs, objective {goal.objective(design[None])[0] / problem.objective - 1:+.2%}, beta {beta:+.3f}"
+    excess = goal.objective(design[None])[0] / problem.objective - 1
+    return f"{name}, nested: {calls[0]} runs, objective {excess:+.2%}, beta {beta:+.3f}"
 
 
 def main() -> None:

@@ -90,7 +90,7 @@ def integrator() -> Iterator[str]:
     local, rng = LocalStudy.load(benchmark("oscillator_lognormal").study), np.random.default_rng(1)
     local.run()
     assert local.latest is not None
-    surrogate, _ = hindsight(local.bundle.study.problem, local.observations, local.latest.state, rng)
+    surrogate = hindsight(local.bundle.study.problem, local.observations, local.latest.state, rng).surrogate
 
     def failed(points: Array) -> Array:
         return (surrogate.margin(surrogate.predict(points)[0]) <= 0).astype(float)[:, None]

@@ -21,6 +21,7 @@ from tailquad_study.results.records import (
     HistoryEntry,
     Page,
     Role,
+    StudyOrder,
     TokenInfo,
     WaitingRuns,
     Workers,
@@ -122,9 +123,17 @@ class Client:
                 raise TimeoutError(f"the study has not ended after {timeout:g} s; it goes on on the server")
             time.sleep(interval)
 
-    def studies(self, limit: int = 100, offset: int = 0, status: str | None = None) -> Page[Result]:
-        """The newest first."""
-        return Page[Result](**self._get("studies", limit=limit, offset=offset, status=status).json())
+    def studies(
+        self,
+        limit: int = 100,
+        offset: int = 0,
+        status: str | None = None,
+        search: str = "",
+        order: StudyOrder = "newest",
+    ) -> Page[Result]:
+        """Each word of `search` must be in a study's name, or begin its id."""
+        found = self._get("studies", limit=limit, offset=offset, status=status, search=search, order=order)
+        return Page[Result](**found.json())
 
     def evaluations(self, study: StudyId, status: str | None = None, fields: bool = False) -> list[Evaluation]:
         """All the runs of the model. Their fields can be large, and come only on request."""

@@ -2,14 +2,19 @@
 
 import os
 import shutil
+import sys
 import tempfile
+import time
 import uuid
 import warnings
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+from tailquad.notebook import FullResult, StudyRecord
 from tailquad_adapters.errors import ModelError, WrongOutputsError
 from tailquad_adapters.fields import checked_outputs
 from tailquad_adapters.inputs import as_models_get
@@ -21,6 +26,7 @@ from tailquad_study.definition.bundle import Bundle, StudySource, bundle_of, rea
 from tailquad_study.definition.doubts import doubts_about
 from tailquad_study.errors import StudyError, StudyWarning
 from tailquad_study.results.figures import figures_of
+from tailquad_study.results.records import HistoryEntry, Purpose
 from tailquad_study.results.result import Result
 from tailquad_study.results.verdict import with_verdict
 from tailquad_study.runs.judging import Halt, NewRun, Run, halt_after, halt_for_no_answers, judge
@@ -30,18 +36,22 @@ from tailquad_study.runs.reuse import adopt, from_csv
 Model = Callable[[dict[str, Any]], Mapping[str, Any] | float]
 
 
-def estimate(study: StudySource, model: Model | None = None) -> Result:
+def estimate(
+    study: StudySource, model: Model | None = None, progress: bool | Callable[[Result], Any] = False
+) -> FullResult:
     """Runs a study, given as a dict or as the path of its file, and returns its result.
 
     `model` takes the variables by name and returns outputs by name, each a number or a field, or just one number. It
     stands in for the study's own model, of whose keys `inputs` and `on_error` still hold.
+    `progress` is called with the result so far after each step. True prints a line instead.
     Raises StudyError if the study is invalid, and gives a StudyWarning for each likely slip, before any run.
     Nothing is stored: `tailquad run` is for runs too dear to lose.
     """
     with LocalStudy.load(study, model) as local:
         for note in local.notes:
             warnings.warn(str(note), StudyWarning, stacklevel=2)
-        return local.run()
+        show = (lambda result: print(result.progress(), file=sys.stderr)) if progress is True else progress
+        return FullResult.of(local.run(show or None), local.record)
 
 
 class _HaltedError(Exception):
@@ -57,10 +67,13 @@ class LocalStudy:
     points: list[list[float]] = field(default_factory=list)
     inputs: list[dict[str, float]] = field(default_factory=list)
     runs: dict[int, Run] = field(default_factory=dict)
-    rounds: int = 0
     latest: Step | None = None
     reused: list[NewRun] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    history: list[HistoryEntry] = field(default_factory=list)
+    round_ends: list[int] = field(default_factory=list)
+    """How many runs had been asked for by the end of each round."""
+    id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     _home: Path | None = None
 
     @classmethod
@@ -111,28 +124,57 @@ class LocalStudy:
     def observations(self) -> Observations:
         return observe(self.bundle.study, self.finished)[0]
 
-    def run(self) -> Result:
+    @property
+    def rounds(self) -> int:
+        return len(self.round_ends)
+
+    @property
+    def record(self) -> StudyRecord:
+        runs: list[tuple[int, Purpose, Mapping[str, float], Run]] = [
+            (0, "reused", run.inputs, run.finished) for run in self.reused if run.finished
+        ]
+        runs += [
+            (bisect_left(self.round_ends, number) + 1, "study", self.inputs[number - 1], run)
+            for number, run in sorted(self.runs.items())
+        ]
+        state = self.latest.state if self.latest else {}
+        return StudyRecord(
+            self.bundle.study.source, self.bundle.study.model_inputs, runs, self.finished, self.history, state
+        )
+
+    def run(self, show: Callable[[Result], Any] | None = None) -> Result:
         try:
             while self.advance().status == "running":
+                if show:
+                    show(self.result())
                 self.run_batch()
         except _HaltedError as halted:
             if halted.halt.fault == "study":
                 raise StudyError(halted.halt.message) from None
-            return self.result(halted.halt)
-        return self.result()
+            result = self.result(halted.halt)
+        else:
+            result = self.result()
+        if show:
+            show(result)
+        return result
 
     def advance(self) -> Step:
         study, state = self.bundle.study, self.latest.state if self.latest else {}
+        started = time.perf_counter()
         self.latest, _ = take_step(study, self.finished, state, cores=self.cores)
+        if figures := figures_of(study, self.latest.estimate):
+            counts = {"step": self.rounds, "calls": len(self.runs), "rounds": self.rounds}
+            seconds = time.perf_counter() - started
+            self.history.append(HistoryEntry(**counts, **figures, seconds=seconds, created_at=datetime.now(UTC)))
         return self.latest
 
     def run_batch(self) -> None:
         """Runs the points of the latest step."""
         assert self.latest is not None
-        self.rounds += 1
         batch = list(enumerate(self.bundle.study.physical(self.latest.points), len(self.points) + 1))
         self.points += self.latest.points.tolist()
         self.inputs += [inputs for _, inputs in batch]
+        self.round_ends.append(len(self.points))
         self.evaluate(batch, self._halt_if_needed)
         if not self._any_answer():
             raise _HaltedError(halt_for_no_answers(len(self.runs), self.runs[len(self.points)]))
@@ -165,7 +207,7 @@ class LocalStudy:
         caveats = [*latest.warnings, *self.notes]
         return with_verdict(
             Result(
-                id=uuid.uuid4().hex[:12],
+                id=self.id,
                 status=status,
                 name=study.document.name,
                 method=study.method.name,

@@ -51,3 +51,11 @@ def hindsight(problem: Problem, observations: Observations, state: StoredState, 
             fitted_on = Observations(observations.points[kept], observations.values[kept])
     surrogate = fit(problem, fitted_on, AutoState.read(memory), rng)
     return Hindsight(problem, observations, surrogate, mostly_fails(surrogate, problem.dimension, rng))
+
+
+def trials_in(problem: Problem, state: StoredState) -> list[list[list[float]]]:
+    """What `auto` predicted of its runs before they were made. No other method keeps that."""
+    memory = state.get("method", {})
+    if problem.variation is not None:
+        return ParametricState.read(memory).shared.predictions.trials
+    return AutoState.read(memory).predictions.trials if AutoState.is_stored_in(memory) else []

@@ -1,7 +1,8 @@
 """A problem with parameters: numbers that the engineer chooses.
 
-All its runs lie in one space, the envelope, which has a column for each variable and for each parameter. A variable whose
-distribution depends on the parameters has a wide one there, so a point of the envelope is one set of physical values.
+All its runs lie in one space, the envelope, which has a column for each variable and for each parameter. A variable
+whose distribution depends on the parameters has a wide one there, so a point of the envelope is one set of physical
+values.
 """
 
 from collections.abc import Callable

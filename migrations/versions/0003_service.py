@@ -1,4 +1,4 @@
-"""Runs that later studies take over, the health of coordinators and workers, and how long runs take."""
+"""Runs that later studies take over, the health of the cluster, how long runs take, and where outputs were read."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -15,6 +15,7 @@ def upgrade() -> None:
     op.add_column("studies", sa.Column("taken_over_calls", sa.Integer(), nullable=False, server_default="0"))
     op.add_column("studies", sa.Column("notice", sa.Text(), nullable=False, server_default=""))
     op.add_column("studies", sa.Column("longest_run", sa.Double(), nullable=True))
+    op.add_column("studies", sa.Column("sources", sa.JSON(none_as_null=True), nullable=True))
     op.add_column("workers", sa.Column("trouble", sa.Text(), nullable=False, server_default=""))
     op.create_table(
         "coordinators",

@@ -35,7 +35,10 @@ def init(
     from tailquad.starting import starting_files
     from tailquad_adapters.errors import suggestion
 
-    examples = {path.parent.name: path for path in sorted(examples_folder().glob("*/study.toml"))}
+    examples = {
+        path.parent.name if path.stem == "study" else path.stem: path
+        for path in sorted(examples_folder().glob("*/*.toml"))
+    }
     if show:
         summaries = {name: path.read_text().partition("\n")[0].lstrip("# ") for name, path in examples.items()}
         return print_json(summaries) if as_json else print_table(("example", "what it is"), summaries.items())
@@ -44,9 +47,9 @@ def init(
     if deck:
         contents = {name: text.encode() for name, text in starting_files(deck, adapter, folder).items()}
     else:
-        contents = {
-            path.name: path.read_bytes() for path in sorted(examples[example].parent.iterdir()) if path.is_file()
-        }
+        beside = (path for path in sorted(examples[example].parent.iterdir()) if path.is_file())
+        contents = {path.name: path.read_bytes() for path in beside if path.suffix != ".toml"}
+        contents["study.toml"] = examples[example].read_bytes()
     if taken := [name for name in contents if (folder / name).exists()]:
         raise StudyError(f"{folder / taken[0]} exists, and nothing was written; name another folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -153,7 +156,7 @@ def fit(
         raise StudyError(f"{file}: {error}") from None
     if as_json:
         return print_json({"count": len(values), "fits": rows, "left_out": left_out})
-    print_table(list(rows[0]), (row.values() for row in rows))
+    print_table(list(rows[0]), ([*row.values()] for row in rows))
     say(
         f"\n{len(values)} values. A lower aic is better, but the data cannot tell apart two that are within 2."
         "\nThe fractiles are those of the best fit. Those marked * include the uncertainty of its parameters."

@@ -118,7 +118,7 @@ def list_studies(
     if as_json:
         return print_json(page)
     print_table(
-        ("id", "status", "pf", "beta", "runs", "reused", "submitted (UTC)", "name"),
+        ("id", "status", "pf", "beta", "runs", "reused", "submitted (UTC)", "target", "name"),
         (
             (
                 each.id,
@@ -128,6 +128,7 @@ def list_studies(
                 each.calls,
                 each.reused_calls or None,
                 f"{each.created_at:%Y-%m-%d %H:%M}",
+                each.verdict and each.verdict.replace("_", " "),
                 each.name,
             )
             for each in page.items

@@ -164,7 +164,8 @@ def _estimate(
     places = governing_places(standing.surrogate, standing.density, given.rng)
     to_go = None
     if tests_left is not None:
-        to_go = settings.batch_size * max(math.ceil((standing.runs_to_goal + tests_left) / settings.batch_size), 1)
+        batch = max(settings.batch_size, 1)  # A level of a curve may have no share in this one.
+        to_go = batch * max(math.ceil((standing.runs_to_goal + tests_left) / batch), 1)
     by_column = {system.members[index]: each for index, each in places.items()}
     return Estimate(
         assessment.pf,

@@ -1,6 +1,7 @@
 """The `[random_fields]` section: a property that varies in space, by its Karhunen-Loeve expansion."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
@@ -22,7 +23,7 @@ _MOST_ANCHORS = 1500
 _SAME = 1e-7
 """Eigenvalues this close, relative to the first, count as equal."""
 
-_CORRELATIONS = {
+_CORRELATIONS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda r: np.exp(-r),
     "gaussian": lambda r: np.exp(-(r**2)),
     "matern": lambda r: (1 + math.sqrt(3) * r) * np.exp(-math.sqrt(3) * r),

@@ -1,4 +1,4 @@
-"""A step of a design: choose by the surrogate, try whether a better one could hide elsewhere, and confirm the choice."""
+"""A step of a design: choose by the surrogate, look for a better one elsewhere, and confirm the choice."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -84,7 +84,10 @@ class Level:
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
         if decision.done or not count:
             return decision, pending[:0]
-        batch = allocate(settings, given, self.standing, decision)
+        # What a settled level leaves of the batch is of more use to another level than to its own learning.
+        is_tests_only = self.standing.is_settled and self.view.variation.goal is None and not decision.is_untried
+        has_tests = any(len(points) for points in decision.tests.values())
+        batch = decision.tests if is_tests_only and has_tests else allocate(settings, given, self.standing, decision)
         if "descent" in batch:
             own_keys = dict(zip(keys_of(np.array([*self.own.asked.values()])), self.own.asked, strict=True))
             self.shared.follow_up.stencil = [own_keys[key] for key in self.own.follow_up.stencil if key in own_keys]

@@ -1,7 +1,8 @@
 """The best design by a surrogate.
 
 A wide search keeps the limit states safe on the sphere of the target's radius, as FORM would. Sampling then takes
-over, so that every mode and every curvature counts. In both, a design that cannot meet the target comes as near as it can.
+over, so that every mode and every curvature counts. In both, a design that cannot meet the target comes as near
+as it can.
 """
 
 import itertools

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
@@ -11,7 +11,17 @@ from tailquad_engine.inputs.sections import Section
 from tailquad_service.api.errors import Responses
 from tailquad_service.api.responses import Limit, Offset, TheOperations, download, with_etag
 from tailquad_service.api.submitting import RAW_BODY
-from tailquad_study.results.records import Analysis, Attempt, Definition, Evaluation, HistoryEntry, Page, RunStatus
+from tailquad_study.results.records import (
+    Analysis,
+    Attempt,
+    Definition,
+    Evaluation,
+    HistoryEntry,
+    Page,
+    Plot,
+    RunStatus,
+    StudyOrder,
+)
 from tailquad_study.results.result import Result, Status
 from tailquad_study.runs.export import Format
 
@@ -41,10 +51,16 @@ async def get_study(study_id: str, request: Request) -> Response:
 
 @router.get("", response_model=Page[Result])
 def list_studies(
-    request: Request, operations: TheOperations, limit: Limit = 100, offset: Offset = 0, status: Status | None = None
+    request: Request,
+    operations: TheOperations,
+    limit: Limit = 100,
+    offset: Offset = 0,
+    status: Status | None = None,
+    search: Annotated[str, Query(max_length=200)] = "",
+    order: StudyOrder = "newest",
 ) -> Response:
-    """The newest first."""
-    return with_etag(request, operations.studies(limit, offset, status))
+    """Each word of `search` must be in a study's name, or begin its id."""
+    return with_etag(request, operations.studies(limit, offset, status, search, order))
 
 
 @router.get("/{study_id}/evaluations", response_model=Page[Evaluation])
@@ -87,6 +103,12 @@ def list_attempts(
 def get_analysis(study_id: str, request: Request, operations: TheOperations) -> Response:
     """Design points, importance, derivatives of beta, and pf against the threshold."""
     return with_etag(request, operations.analysis(study_id))
+
+
+@router.get("/{study_id}/plots")
+def get_plots(study_id: str, operations: TheOperations) -> list[Plot]:
+    """The dashboard's plots, as Plotly figures. Which there are may change between releases."""
+    return operations.plots(study_id)
 
 
 @router.get("/{study_id}/definition")

@@ -9,7 +9,11 @@ STATIC = Path(__file__).parent / "static"
 TEMPLATES = Environment(
     loader=FileSystemLoader([Path(__file__).parent / "templates", STATIC]), autoescape=True, undefined=StrictUndefined
 )
-TEMPLATES.filters["figure"] = lambda value: "" if value is None else f"{value:.4g}"
+TEMPLATES.filters["figure"] = lambda value: (
+    "" if value is None else f"{value:.4g}" if abs(value) < 1e4 or abs(value) >= 1e6 else f"{value:.0f}"
+)
+TEMPLATES.filters["probability"] = lambda value: "" if value is None else f"{value:.2e}"
+TEMPLATES.filters["percent"] = lambda value: f"{value:.1%}"
 TEMPLATES.policies["json.dumps_kwargs"] = {"sort_keys": False}
 
 

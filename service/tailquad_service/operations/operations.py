@@ -1,12 +1,13 @@
 """Everything that can be asked of stored studies. The REST API and the local commands both go through here."""
 
+from datetime import UTC, datetime
 from typing import Literal
 
 from sqlalchemy import Connection
 
 from tailquad_engine.caveats import Caveat
 from tailquad_service.coordinator.placement import seconds_to_allow
-from tailquad_service.dashboard.report import render_report
+from tailquad_service.dashboard.report import MOST_ROWS, render_report
 from tailquad_service.operations import manual, submission
 from tailquad_service.settings import Settings
 from tailquad_service.store import attempts, evaluations, files, studies, tokens, warnings, workers
@@ -17,6 +18,8 @@ from tailquad_service.store.rows import (
 from tailquad_study.definition.study import Study, parse_method, parse_model, parse_study
 from tailquad_study.errors import ConflictError, NotFoundError, StudyError
 from tailquad_study.results.inputs import inputs_of
+from tailquad_study.results.plots.findings import plots_of
+from tailquad_study.results.plots.timeline import timeline
 from tailquad_study.results.records import (
     Analysis,
     Attempt,
@@ -24,7 +27,9 @@ from tailquad_study.results.records import (
     Evaluation,
     HistoryEntry,
     Page,
+    Plot,
     Role,
+    StudyOrder,
     TokenInfo,
     WaitingRuns,
     Workers,
@@ -47,9 +52,16 @@ class Operations:
         with self.database.read() as connection:
             return studies.result_of(studies.summary(connection, study_id))
 
-    def studies(self, limit: int = 100, offset: int = 0, status: str | None = None) -> Page[Result]:
+    def studies(
+        self,
+        limit: int = 100,
+        offset: int = 0,
+        status: str | None = None,
+        search: str = "",
+        order: StudyOrder = "newest",
+    ) -> Page[Result]:
         with self.database.read() as connection:
-            rows, total = studies.page(connection, limit, offset, status)
+            rows, total = studies.page(connection, limit, offset, status, search, order)
         return Page[Result](items=[studies.result_of(row) for row in rows], total=total, limit=limit, offset=offset)
 
     def evaluations(
@@ -95,6 +107,7 @@ class Operations:
             model_hash=row.model_hash,
             versions=row.versions,
             inputs=inputs_of(parse_study(row.source).at(row.figures.get("at"))),
+            sources=row.sources or {},
         )
 
     def export(
@@ -108,13 +121,20 @@ class Operations:
             runs, _ = evaluations.page(connection, study_id, None, 0, fields=fields)
         return export.as_json(runs) if format == "json" else export.runs_csv(study, runs)
 
+    def plots(self, study_id: str) -> list[Plot]:
+        result, history, analysis = self._findings(study_id)
+        needs_inputs = result.curve or (analysis and analysis.regions[0].fields)
+        plots = plots_of(result, history, analysis, self.definition(study_id).inputs if needs_inputs else {})
+        return plots + timeline(self.attempts(study_id, 500).items, datetime.now(UTC))
+
     def report(self, study_id: str) -> str:
-        result = self.status(study_id)
+        runs, failed = (self.evaluations(study_id, MOST_ROWS, status=status) for status in (None, "error"))
+        return render_report(*self._findings(study_id), self.definition(study_id), runs, failed)
+
+    def _findings(self, study_id: str) -> tuple[Result, list[HistoryEntry], Analysis | None]:
         with self.database.read() as connection:
-            history, _ = studies.history(connection, study_id, None, 0)
-        return render_report(
-            result, self.definition(study_id), history, self.analysis(study_id) if result.has_analysis else None
-        )
+            row, (history, _) = studies.get(connection, study_id), studies.history(connection, study_id, None, 0)
+        return studies.result_of(row), history, Analysis(**row.analysis) if row.analysis else None
 
     def batch(self, study_id: str, format: Format = "csv") -> str:
         with self.database.read() as connection:

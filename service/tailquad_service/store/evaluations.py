@@ -59,6 +59,8 @@ def finish(connection: Connection, study_id: str, runs: Sequence[Run], token: st
         query = update(evaluations).where(evaluations.c.study_id == study_id, evaluations.c.number == bindparam("run"))
         connection.execute(query, [{"run": run.number, "attempt": token, **_result_columns(run)} for run in runs])
         _count(connection, study_id, -len(runs), runs)
+        if runs[-1].sources:
+            studies.change(connection, study_id, sources=dict(runs[-1].sources))
 
 
 def errors_of(connection: Connection, study_id: str) -> list[int]:

@@ -80,6 +80,7 @@ class StudyRow(StudySummary):
     model_inputs: list[str] | None
     model_key: str | None
     takes_over: bool
+    sources: dict[str, str] | None
 
 
 @dataclass(frozen=True, slots=True)

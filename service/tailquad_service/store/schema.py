@@ -87,6 +87,7 @@ studies = Table(
     Column("taken_over_calls", Integer, nullable=False, server_default="0"),
     Column("notice", Text, nullable=False, server_default=""),
     Column("longest_run", Double),
+    Column("sources", _JSON),
     # Counted in the transaction that changes a run, so that polling never scans the runs.
     Column("open_runs", Integer, nullable=False, default=0),
     Column("calls", Integer, nullable=False, default=0),

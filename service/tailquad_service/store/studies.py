@@ -19,7 +19,7 @@ from tailquad_service.store.rows import (
 from tailquad_service.store.schema import deleted_studies, steps, studies
 from tailquad_service.store.warnings import code_and_text
 from tailquad_study.errors import NotFoundError
-from tailquad_study.results.records import HistoryEntry
+from tailquad_study.results.records import HistoryEntry, StudyOrder
 from tailquad_study.results.result import ACTIVE, Result
 from tailquad_study.results.verdict import with_verdict
 from tailquad_study.runs.judging import Halt
@@ -28,6 +28,15 @@ _COMPUTED = {
     "has_analysis": studies.c.analysis.is_not(None),
     "is_verifying": studies.c.verifying.is_not(None),
     "is_attended": coordinators.attends(studies.c.id),
+}
+_ORDERS: dict[StudyOrder, Any] = {
+    "newest": studies.c.created_at.desc(),
+    "oldest": studies.c.created_at,
+    "name": func.lower(studies.c.name),
+    "status": studies.c.status,
+    "highest_pf": studies.c.figures["pf"].as_float().desc().nulls_last(),
+    "lowest_pf": studies.c.figures["pf"].as_float().asc().nulls_last(),
+    "most_runs": studies.c.calls.desc(),
 }
 _PROGRESS, _SUMMARY, _WHOLE = (
     columns_of(kind, studies, **_COMPUTED) for kind in (StudyProgress, StudySummary, StudyRow)
@@ -59,11 +68,23 @@ def find(connection: Connection, **equal: str) -> StudySummary | None:
     return next(iter(fetch(connection, StudySummary, query.order_by(studies.c.created_at.desc()).limit(1))), None)
 
 
-def page(connection: Connection, limit: int, offset: int, status: str | None = None) -> tuple[list[StudySummary], int]:
+def page(
+    connection: Connection,
+    limit: int,
+    offset: int,
+    status: str | None = None,
+    search: str = "",
+    order: StudyOrder = "newest",
+) -> tuple[list[StudySummary], int]:
+    """Each word of `search` must be in the name, or begin the id."""
     wanted = [] if status is None else [studies.c.status == status]
-    query = _SUMMARY.where(*wanted).order_by(studies.c.created_at.desc(), studies.c.id).limit(limit).offset(offset)
+    wanted += [
+        studies.c.name.icontains(word, autoescape=True) | studies.c.id.startswith(word, autoescape=True)
+        for word in search.split()
+    ]
+    query = _SUMMARY.where(*wanted).order_by(_ORDERS[order], _ORDERS["newest"], studies.c.id)
     total = connection.scalar(select(func.count()).select_from(studies).where(*wanted))
-    return fetch(connection, StudySummary, query), total or 0
+    return fetch(connection, StudySummary, query.limit(limit).offset(offset)), total or 0
 
 
 def count_by_status(connection: Connection) -> dict[str, int]:

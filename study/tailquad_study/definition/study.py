@@ -238,7 +238,7 @@ def _check_parametric(study: Study) -> None:
     varied = {name: each for name, each in document.parameters.items() if each.range.lower < each.range.upper}
     if varied and study.method.name != "auto":
         raise ValueError(
-            f"method.name: {study.method.name} learns one problem at a time, and cannot share its runs among the values "
+            f"method.name: {study.method.name} learns one problem at a time, and cannot share runs among the values "
             "of a parameter; use auto"
         )
     if document.design:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tailquad_engine.analysis import Findings, analyse
 from tailquad_engine.ask_tell import Observations, StoredState
+from tailquad_engine.hindsight import trials_in
 from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.study import Study
 from tailquad_study.results.records import (
@@ -16,6 +17,7 @@ from tailquad_study.results.records import (
     Slice,
     SobolIndex,
     ThresholdCurve,
+    Trial,
 )
 from tailquad_study.results.result import reliability_index
 
@@ -68,6 +70,7 @@ def explain(
         )
         for column, rows in findings.curves.items()
     }
+    trials = trials_in(problem, state)
     sobol = {
         limit_states[output] if isinstance(output, int) else output: {
             " & ".join(group): SobolIndex(first=first, total=total)
@@ -82,6 +85,14 @@ def explain(
         slice=_slice(study, findings.observations, findings),
         partial_factors=_partial_factors(study, findings),
         sobol=sobol,
+        evidence={
+            limit_states[column]: [
+                Trial(**dict(zip(("lower", "predicted", "upper", "computed"), each[index], strict=True)))
+                for each in trials
+            ]
+            for index, column in enumerate(problem.system.members)
+            if trials
+        },
     )
 
 

@@ -1,15 +1,16 @@
 """What the API and the client exchange, besides a study's result."""
 
 from datetime import datetime
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from tailquad_study.results.result import Record
+from tailquad_study.results.result import Design, Record
 
 Item = TypeVar("Item")
 Role = Literal["viewer", "operator"]
 Purpose = Literal["study", "verification", "reused"]
+StudyOrder = Literal["newest", "oldest", "name", "status", "highest_pf", "lowest_pf", "most_runs"]
 RunStatus = Literal["pending", "running", "done", "model_error", "timed_out"]
 
 
@@ -65,6 +66,7 @@ class HistoryEntry(Record):
     criterion: float | None = None
     threshold: float | None = None
     integrator: str | None = None
+    design: Design | None = None
     seconds: float
     created_at: datetime
 
@@ -163,6 +165,8 @@ class Definition(Record):
     model_hash: str
     versions: dict[str, str]
     inputs: dict[str, Input] = Field({})
+    sources: dict[str, str] = Field({})
+    """Where in the solver's files each output was read, in the latest run that said so."""
 
 
 class Region(Record):
@@ -221,6 +225,15 @@ class SobolIndex(Record):
     total: float
 
 
+class Trial(Record):
+    """A limit state at one run: as it was predicted before the run was made, with its 95% range, and as computed."""
+
+    lower: float
+    predicted: float
+    upper: float
+    computed: float
+
+
 class Analysis(Record):
     """What drives the failure. It comes from the surrogate, and costs no runs."""
 
@@ -231,3 +244,14 @@ class Analysis(Record):
     partial_factors: dict[str, PartialFactor] = Field({})
     sobol: dict[str, dict[str, SobolIndex]] = Field({})
     """By output, and by variable. Variables that depend on one another count as one."""
+    evidence: dict[str, list[Trial]] = Field({})
+    """By limit state, for the runs near failure, the oldest first."""
+
+
+class Plot(Record):
+    """A Plotly figure. Its colours are for a light page."""
+
+    title: str
+    caption: str
+    data: list[dict[str, Any]]
+    layout: dict[str, Any]

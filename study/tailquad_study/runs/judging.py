@@ -29,7 +29,7 @@ class Run:
     warnings: Sequence[str] | None = ()
     """Its reader's. None for a run of format 0001, whose readers gave none."""
     sources: Mapping[str, str] = field(default_factory=dict)
-    """Where each output was read. It is not stored."""
+    """Where each output was read."""
 
     def describe(self) -> str:
         text = f"run {self.number}: {self.message}" + (f"; its log is {self.log_path}" if self.log_path else "")

@@ -35,7 +35,7 @@ def from_csv(study: Study, files: Mapping[str, Path]) -> list[EarlierRun]:
         return []
     needed, layout = study.outputs_needed, study.layout
     constants = [each for each, variable in study.layout.variables.items() if not variable.is_random]
-    required, sheet = [*layout.random_inputs, *needed], study.document.reuse and study.document.reuse.sheet
+    required, sheet = [*layout.random_inputs, *needed], study.document.reuse.sheet if study.document.reuse else None
     rows = read_rows(content_of(files[name]), required, constants, f"reuse.csv: {name}", layout.units, sheet)
     if not rows:
         raise StudyError(f"reuse.csv: {name} has headings, but no runs")

@@ -23,9 +23,13 @@ CODE_PAGES = (
     "cp850",
 )
 
-codecs.register_error(
-    "tailquad-stray", lambda error: (error.object[error.start : error.end].decode(WESTERN, "replace"), error.end)
-)  # type: ignore[attr-defined]
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(WESTERN, "replace"), error.end
+
+
+codecs.register_error("tailquad-stray", _as_western)
 
 
 def likeliest_code_page(content: bytes) -> str | None:

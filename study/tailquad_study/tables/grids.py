@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -114,7 +114,7 @@ def _sheets(content: bytes, wanted: str | None) -> list[Grid]:
     return [Grid(partial(_sheet_lines, rows), sheet=name) for name, rows in sheets.items()]
 
 
-def _sheet_lines(rows: list[list[object]]) -> Lines:
+def _sheet_lines(rows: Sequence[Sequence[object]]) -> Lines:
     """A number is written so that no decimal mark can be in doubt."""
     for line, row in enumerate(rows, 1):
         yield line, [f"{cell:.17e}" if type(cell) in (int, float) else str(cell).strip() for cell in row]

@@ -16,11 +16,12 @@ from tailquad_engine.auto.surrogate.system import SystemSurrogate
 from tailquad_engine.auto.surrogate.warp import Warp
 from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.state import StatePart
+from tailquad_engine.uncertainty import Z95
 
 Role = Literal["learning", "confirmation", "probe", "stencil", "descent"]
 """Why a run was asked for. The glossary explains each."""
 
-_MISSES_KEPT = 64
+_MISSES_KEPT, _TRIALS_KEPT = 64, 200
 _HALF_LIFE = 2.5
 """In runs, of a miss's weight. It grows to a quarter of the misses, as each step changes the surrogate less."""
 _MISSES_TO_TRUST, _LEAST_TRUSTED = 32, 0.75
@@ -39,6 +40,11 @@ class Expectation(StatePart):
     """The length of the mean's gradient, which turns an error into a distance."""
     rival: float | None = None
     """The margin that a rival formulation predicts."""
+
+    @property
+    def margins(self) -> list[float]:
+        """The lower end of the 95% range, the median and the upper end, in the limit state's own units."""
+        return [float(each) for each in self.warp.inverse(self.mean + self.std * np.array([-Z95, 0.0, Z95]))]
 
     def surprise(self, score: float) -> float:
         """A miss counts only if the limit state is, or turned out to be, within a standard deviation of the run."""
@@ -69,6 +75,8 @@ class Predictions(StatePart):
     """By the run's key."""
     misses: list[list[float]] = Field([])
     """The sizes of the scores of the latest runs near the limit state."""
+    trials: list[list[list[float]]] = Field([])
+    """For the report. Of those runs and each limit state, the predicted `margins` and then the computed one."""
     unanswered_probes: int = 0
     surprise: float = 0.0
     """How far the limit state was from where it was predicted, if the latest trial missed by the worst score."""
@@ -116,6 +124,8 @@ class Predictions(StatePart):
             scores = [(float(expected.warp(value)) - expected.mean) / expected.std for expected, value in pairs]
             if prediction.role in ("learning", "confirmation"):
                 self.misses = [*self.misses, [min(abs(score), _WORST_MISS) for score in scores]][-_MISSES_KEPT:]
+                trial = [[*expected.margins, float(value)] for expected, value in pairs]
+                self.trials = [*self.trials, trial][-_TRIALS_KEPT:]
                 surprises.append(max(map(Expectation.surprise, prediction.expected, scores)))
                 self.surprise = max(surprises)
             contested = {

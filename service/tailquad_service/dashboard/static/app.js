@@ -1,6 +1,7 @@
 // Picks the page for the address, and polls it. A page is { nodes, refresh }.
 
 import { get, Refusal, request } from "./api.js";
+import { comparePage } from "./compare_page.js";
 import { el, empty, fill, notice } from "./dom.js";
 import { studiesPage } from "./studies_page.js";
 import { studyPage } from "./study_page.js";
@@ -16,7 +17,10 @@ function pageFor(hash) {
   const study = hash.match(/^#\/studies\/(\w+)$/);
   if (study) return studyPage(study[1]);
   if (hash === "#/workers") return workersPage();
-  return hash === "#/new" ? submitPage() : studiesPage();
+  const compared = hash.match(/^#\/compare\/(\w+(?:,\w+){0,5})$/);
+  if (compared) return comparePage(compared[1].split(","));
+  const submitted = hash.match(/^#\/new(?:\/(\w+))?$/);
+  return submitted ? submitPage(submitted[1]) : studiesPage();
 }
 
 async function poll(page) {

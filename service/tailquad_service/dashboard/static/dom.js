@@ -25,7 +25,7 @@ export function fill(parent, ...children) {
   parent.replaceChildren(...fresh.childNodes);
   if (scrolled) parent.querySelector(".scroll")?.scrollTo(scrolled, 0);
   if (focused) {
-    const controls = [...parent.querySelectorAll("a, button, .scroll")];
+    const controls = [...parent.querySelectorAll("a, button, input, .scroll")];
     const name = (node) => (node.matches(".scroll") ? "" : (node.ariaLabel ?? node.textContent));
     (controls.find((node) => name(node) === name(focused)) ?? controls[0])?.focus({ preventScroll: true });
   }
@@ -55,15 +55,15 @@ export function pager(page, go) {
 }
 
 const TONES = {
-  good: ["converged", "done", "met", "online"],
+  good: ["done", "met", "online"],
   busy: ["running"],
-  warn: ["budget_exhausted", "undecided", "timed_out"],
+  warn: ["waiting", "unattended", "budget_exhausted", "undecided", "timed_out"],
   bad: ["failed", "failing", "model_error", "not_met", "offline"],
 };
 
-export function badge(status) {
+export function badge(status, text = status.replaceAll("_", " ")) {
   const tone = Object.keys(TONES).find((each) => TONES[each].includes(status));
-  return el(tone ? `span.badge.${tone}` : "span.badge", {}, status.replaceAll("_", " "));
+  return el(tone ? `span.badge.${tone}` : "span.badge", {}, text);
 }
 
 export const notice = (tone, text) => el(`p.notice.${tone}`, {}, el("span", {}, text));

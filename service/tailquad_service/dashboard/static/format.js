@@ -18,6 +18,8 @@ export function duration(seconds) {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
+export const withUnit = (name, inputs) => (inputs?.[name]?.unit ? `${name} [${inputs[name].unit}]` : name);
+export const valuesOf = (at, inputs) => Object.entries(at).map(([name, value]) => `${name} = ${quantity(value)} ${inputs?.[name]?.unit ?? ""}`.trim()).join(", ");
 export const moment = (text) => new Date(text).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 export const isActive = (study) => study.status === "queued" || study.status === "running";
 

@@ -1,8 +1,12 @@
 // The cards that hold a study's plots. Each is drawn once it is near the screen, and again when it changes.
 
 import { el } from "./dom.js";
-import { draw } from "./plots.js";
+import { draw } from "./drawing.js";
 
+const CONFIG = { responsive: true, displayModeBar: false, showTips: false, doubleClick: "reset" };
+// On a touch screen, a drag must scroll the page until the plot has been zoomed.
+const DRAG = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+const dark = matchMedia("(prefers-color-scheme: dark)");
 let library = null;
 
 function loadPlotly() {
@@ -24,6 +28,12 @@ function takeTurn() {
   return turn;
 }
 
+function zoomIn(plot) {
+  const halved = ([low, high]) => [(3 * low + high) / 4, (low + 3 * high) / 4];
+  const { xaxis, yaxis } = plot.layout ?? {};
+  if (xaxis?.range) window.Plotly.relayout(plot, { "xaxis.range": halved(xaxis.range), "yaxis.range": halved(yaxis.range), dragmode: "pan" });
+}
+
 export function plotPanel() {
   const node = el("div.pairs");
   const cards = new Map();
@@ -36,34 +46,45 @@ export function plotPanel() {
     },
     { rootMargin: "400px" },
   );
+  loadPlotly().catch(() => {});
 
   async function paint(card) {
-    const wanted = JSON.stringify(card.figure);
+    const wanted = JSON.stringify([card.figure, dark.matches, card.resets]);
     if (!card.isNear || card.drawn === wanted) return;
     card.drawn = wanted;
+    // While `uirevision` stays the same, Plotly keeps the zoom as new figures arrive.
+    const layout = { ...card.figure.layout, dragmode: DRAG, uirevision: card.resets + 1 };
     await loadPlotly().then(takeTurn).then(
-      () => card.plot.isConnected && draw(card.plot, JSON.parse(card.drawn)),
+      () => card.plot.isConnected && draw(card.plot, { ...card.figure, layout }, CONFIG),
       () => (card.drawn = null),
     );
   }
 
-  // Each figure is [title, caption, figure].
+  function newCard(title) {
+    const card = { plot: el("div.plot", { role: "img", "aria-label": title }), caption: el("p.faint"), resets: 0 };
+    const button = (text, onclick) => el("button.link", { onclick, "aria-label": `${text}: ${title}` }, text);
+    const controls = el("div.row.small", {}, button("Zoom in", () => zoomIn(card.plot)), button("Reset", () => paint(card, card.resets++)));
+    card.node = el("section.card", {}, el("div.row.apart", {}, el("h2", {}, title), controls), card.plot, card.caption);
+    watcher.observe(card.plot);
+    return card;
+  }
+
   function show(figures) {
     for (const [title, card] of cards) {
-      if (!figures.some((entry) => entry[0] === title)) {
+      if (!figures.some((figure) => figure.title === title)) {
         window.Plotly?.purge(card.plot);
         card.node.remove();
         cards.delete(title);
       }
     }
-    figures.forEach(([title, caption, figure], index) => {
-      if (!cards.has(title)) {
-        const plot = el("div.plot", { role: "img", "aria-label": `${title}. ${caption}` });
-        cards.set(title, { plot, node: el("section.card", {}, el("h2", {}, title), plot, el("p.faint", {}, caption)) });
-        node.insertBefore(cards.get(title).node, node.children[index] ?? null);
-        watcher.observe(plot);
+    figures.forEach((figure, index) => {
+      if (!cards.has(figure.title)) {
+        cards.set(figure.title, newCard(figure.title));
+        node.insertBefore(cards.get(figure.title).node, node.children[index] ?? null);
       }
-      paint(Object.assign(cards.get(title), { figure }));
+      const card = Object.assign(cards.get(figure.title), { figure });
+      if (card.caption.textContent !== figure.caption) card.caption.textContent = figure.caption;
+      paint(card);
     });
     node.hidden = !figures.length;
   }

@@ -1,0 +1,10 @@
+// Draws a plot that the server made. The dashboard imports this file, and a report has it written in.
+
+const LIGHT = { "#1b2230": "text", "#5b6577": "faint", "#dde1e8": "line", "#1f5fbf": "accent", "#17703f": "good", "#8a5a00": "warn", "#b42323": "bad" };
+
+export function draw(node, { data, layout }, config) {
+  const style = getComputedStyle(document.documentElement);
+  const recolour = (key, value) => (/color$/.test(key) && Object.hasOwn(LIGHT, value) ? style.getPropertyValue(`--${LIGHT[value]}`).trim() : value);
+  const figure = JSON.parse(JSON.stringify({ data, layout }), recolour);
+  return window.Plotly.react(node, figure.data, figure.layout, config);
+}

@@ -1,0 +1,1 @@
+"""Plotly figures as plain data, so that the dashboard, the report and a notebook all show the same."""
