@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailquad_adapters.errors import ModelError, WrongOutputsError
-from tailquad_adapters.readers.text import storable
+from tailquad_adapters.storable import storable
 
 MOST_PLACES = 1_000_000
 """In all the fields of one run."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tailquad_adapters.fields import Outputs
-from tailquad_adapters.readers.text import storable
+from tailquad_adapters.storable import storable
 
 Ending = Literal["done", "model_error", "timed_out", "could_not_start", "worker_lost", "cancelled"]
 

@@ -35,11 +35,6 @@ def decode(data: bytes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def storable(text: str) -> str:
-    """A database takes neither a null character nor the lone surrogate that stands for an undecodable byte."""
-    return text.replace("\0", "").encode(errors="backslashreplace").decode()
-
-
 def read_text(path: Path) -> str:
     return decode(path.read_bytes())
 

@@ -13,9 +13,9 @@ from tailquad_engine.integrators.sequential import UncertainPoints
 from tailquad_engine.learning.lookahead import LOOKAHEAD
 from tailquad_engine.learning.pointwise import POINTWISE
 from tailquad_engine.learning.search import Score, evolve, repeats_a_run
-from tailquad_engine.spaces import NormalSpace
 from tailquad_engine.surrogates import Surrogate
 from tailquad_engine.surrogates.gaussian_process import GaussianProcess
+from tailquad_engine.surrogates.spaces import NormalSpace
 
 
 class SearchSettings(Section):

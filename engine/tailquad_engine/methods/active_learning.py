@@ -16,7 +16,6 @@ from tailquad_engine.integrators.sequential import Integrals
 from tailquad_engine.learning.batch_rules import BATCH_RULES
 from tailquad_engine.learning.chooser import Chooser
 from tailquad_engine.methods.active_learning_settings import ActiveLearningSettings
-from tailquad_engine.spaces import NormalSpace, PhysicalSpace, ProcessInSpace
 from tailquad_engine.state import MethodState
 from tailquad_engine.stopping import STOPPING_RULES, StoppingState
 from tailquad_engine.surrogates import Surrogate
@@ -24,6 +23,7 @@ from tailquad_engine.surrogates.boosted import BoostedTrees
 from tailquad_engine.surrogates.folds import FoldEnsemble, Folds, KernelRegression, Learner
 from tailquad_engine.surrogates.gaussian_process import GaussianProcess
 from tailquad_engine.surrogates.maximum_likelihood import ORDINARY, UNIVERSAL, fit_process
+from tailquad_engine.surrogates.spaces import NormalSpace, PhysicalSpace, ProcessInSpace
 from tailquad_engine.unanswered import UnansweredRegion, margins_with_errors
 from tailquad_engine.uncertainty import lognormal_interval, posterior_std
 

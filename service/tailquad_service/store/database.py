@@ -14,7 +14,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
-from tailquad_adapters.readers.text import storable
+from tailquad_adapters.storable import storable
 from tailquad_study.errors import SetupError
 
 _WRITE_LOCK = 0x7461696C

@@ -21,7 +21,7 @@ from sqlalchemy import (
     types,
 )
 
-from tailquad_adapters.readers.text import storable
+from tailquad_adapters.storable import storable
 
 
 class Text(TypeDecorator[str]):
