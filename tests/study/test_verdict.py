@@ -93,5 +93,5 @@ def test_slips_are_said_before_any_run_and_kept(operations):
 
 def test_a_warning_keeps_its_code_between_processes_and_the_manual_lists_each():
     assert pickle.loads(pickle.dumps(Caveat("jump", "text"))).code == "jump"
-    manual = (ROOT / "docs/results.md").read_text()
+    manual = (ROOT / "docs/warnings.md").read_text()
     assert [code for code in get_args(Code) if f"`{code}`" not in manual] == []
