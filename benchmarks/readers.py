@@ -1,6 +1,6 @@
-"""Time and memory to read the von Mises stress from result files of 100 MB. Run it on an idle machine."""
+"""Time and memory to read a stress from result files of 100 MB, and to refuse a table. Run it on an idle machine."""
 
-import resource
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -88,8 +88,40 @@ def _read(folder: Path, adapter: str, ending: str) -> str:
     section = {"adapter": adapter, "template": "job.inp", "outputs": {"peak": output}}
     started = time.process_time()
     pack_fields(checked_outputs(adapter_class(section).model_validate(section).read(folder, 0)))
-    return f"{time.process_time() - started:.1f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+    return _spent_since(started)
+
+
+def oversized() -> Iterator[str]:
+    """Tables of earlier runs that are past a limit."""
+    tables = {
+        "100 MB": b"x,y\n" + b"1.25,2.5\n" * (SIZE // 9),
+        "7,000,000 rows": b"x,y\n" + b"1.25,2.5\n" * 7_000_000,
+        "10,000,000 columns": b"x,y" + b",1" * 10**7 + b"\n",
+    }
+    for name, content in tables.items():
+        with tempfile.NamedTemporaryFile(suffix=".csv") as file, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            file.write(content)
+            file.flush()
+            yield f"{name}: {pool.submit(_refuse, file.name).result()}"
+
+
+def _refuse(path: str) -> str:
+    from tailquad.in_process import LocalStudy
+    from tailquad_study.errors import StudyError
+
+    variables, started = {"x": {"distribution": "normal", "mean": 0, "std": 1}}, time.process_time()
+    try:
+        LocalStudy.load({"variables": variables, "limit_states": {"g": "y"}, "reuse": {"csv": path}}, lambda x: 0.0)
+    except StudyError as error:
+        return f"{_spent_since(started)} ({error})"
+    return "it was not refused"
+
+
+def _spent_since(started: float) -> str:
+    """Unlike getrusage, the status file does not count the memory of the process that started this one."""
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return f"{time.process_time() - started:.1f} s, {int(peak) / 1024:.0f} MB"
 
 
 if __name__ == "__main__":
-    run_measures(__doc__, [calculix_dat, calculix_frd, abaqus_dat])
+    run_measures(__doc__, [calculix_dat, calculix_frd, abaqus_dat, oversized])

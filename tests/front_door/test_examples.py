@@ -202,3 +202,24 @@ def test_each_element_of_the_timber_beam_gets_its_own_stiffness():
     with LocalStudy.load(EXAMPLES / "timber") as local:
         local.evaluate([(1, x)], lambda run: None)
     assert numbers_in(local.runs[1].outputs)["drop"] == pytest.approx(by_virtual_work, rel=0.015)
+
+
+@pytest.mark.slow
+def test_the_lightest_section_is_that_of_beam_theory():
+    need("calculix")
+    result = tailquad.estimate(EXAMPLES / "section")
+    b, h = result.design.parameters.values()
+    source = load_bundle(EXAMPLES / "section").study.source
+    bending = f"0.8 * strength - 1000 * load * 1500 / ({b} * {h}**2 / 6)"
+    by_hand = tailquad.estimate({"variables": source["variables"], "limit_states": {"bending": bending}})
+    # A width of 115 would need a depth of 494, which is more than four widths.
+    assert (b, result.verdict, by_hand.beta) == (140, "met", pytest.approx(3.815, abs=0.025))
+
+
+@pytest.mark.slow
+def test_the_frames_fragility_rises_through_its_median():
+    need("openseespy")
+    result = tailquad.estimate(EXAMPLES / "frame/fragility.toml")
+    pfs = [point.pf for point in result.curve]
+    assert (result.status, pfs, "beyond_the_curve" in result.warning_codes) == ("converged", sorted(pfs), False)
+    assert pfs[0] < 0.01 < 0.5 < pfs[-1] and 9 < result.fragility.median < 13

@@ -1,15 +1,20 @@
 """In real Chromium, against a real server."""
 
+import csv
 import json
+import math
+import re
+import tomllib
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import tailquad
 from benchmarks.lab.browser import chromium
-from benchmarks.lab.processes import TOKEN
+from benchmarks.lab.processes import TOKEN, wait_for
 from tests.support.needs import need
-from tests.support.studies import STANDARD, numbers_of, script_study
+from tests.support.studies import STANDARD, formula_study, numbers_of, script_study
 
 MARKUP = "<b>x</b><img src=y>"
 expect.set_options(timeout=90_000)
@@ -76,6 +81,12 @@ def marked_up(server):
     return server.client.wait(server.client.submit({**study, "target_beta": 2}), 200)
 
 
+def assert_accessible(page):
+    found = Axe().run(page).response["violations"]
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
+    assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
+
+
 def assert_markup_is_text(page):
     for plot in page.locator(".plot").all():
         plot.scroll_into_view_if_needed()
@@ -95,13 +106,20 @@ def test_on_a_phone_a_viewer_sees_markup_as_text_and_no_controls(page, server, m
     assert_markup_is_text(page)
     expect(page.locator(".notice.good")).to_contain_text("is met")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert page.get_by_role("button", name="Resume").count() == 0
+    assert page.get_by_role("button", name=re.compile("Resume|Verify|Delete")).count() == 0
+    assert_accessible(page)
 
 
 def test_the_report_stands_alone_and_its_study_reproduces_it(page, server, marked_up, tmp_path):
     (tmp_path / "report.html").write_text(server.client.report(marked_up), "utf-8")
     page.goto((tmp_path / "report.html").as_uri())
     assert_markup_is_text(page)
+    assert_accessible(page)
+    expect(page.locator(".first-page")).to_contain_text(
+        re.compile("target is met.*2.00.*Not verified.*Checked by", re.S)
+    )
+    expect(page.locator("figcaption", has_text="Predicted against computed").first).to_contain_text("held the")
+    assert page.locator(".runs tbody tr").count() == marked_up.calls
     assert numbers_of(tailquad.estimate(json.loads(page.locator("#study").text_content()))) == numbers_of(marked_up)
 
 
@@ -114,3 +132,76 @@ def test_a_refusal_and_a_missing_study_are_explained(page):
     expect(page.locator("main")).to_contain_text("There is no such study")
     # The browser itself logs every refused request.
     page.problems[:] = [each for each in page.problems if "status of 4" not in str(each)]
+
+
+def test_a_study_is_copied_edited_compared_verified_and_deleted(page, server, marked_up):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"/?token={TOKEN}#/studies/{marked_up.id}")
+    page.get_by_role("link", name="Copy and edit").click()
+    text = page.get_by_label("Study, as TOML or JSON")
+    expect(text).to_have_value(re.compile("target_beta = 2"))
+    assert tomllib.loads(text.input_value()) == server.client.definition(marked_up).study
+    assert_accessible(page)
+    text.fill(text.input_value().replace("target_beta = 2", "target_beta = 4").replace("</script>", "Stricter 100%"))
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator(".notice.bad")).to_contain_text("is not met")
+    copy = page.url.rpartition("/")[2]
+
+    estimate = page.get_by_role("img", name="Estimate")
+    estimate.scroll_into_view_if_needed()
+    expect(estimate.locator(".shape-label-text")).to_have_text("target")
+    low, high = estimate.evaluate("plot => plot.layout.yaxis.range")
+    assert low < math.log10(3.2e-5) < math.log10(2e-3) < high
+    page.get_by_role("button", name="Zoom in: Estimate").click()
+    assert estimate.evaluate("plot => plot.layout.yaxis.range[0]") == pytest.approx((3 * low + high) / 4)
+    page.get_by_role("button", name="Reset: Estimate").click()
+    wait_for(lambda: estimate.evaluate("plot => plot.layout.yaxis.range[0]") == pytest.approx(low), "the whole plot")
+
+    page.get_by_role("button", name="Verify").click()
+    page.get_by_role("button", name="Start").click()
+    expect(page.locator(".notice.good")).to_contain_text("Verification")
+    assert_accessible(page)
+
+    page.get_by_role("link", name="Studies").click()
+    page.get_by_label("Search").fill(MARKUP)
+    page.get_by_label("Sort by").select_option("name")
+    rows = page.locator("tbody tr")
+    expect(rows).to_have_text([re.compile("</script>.*target met"), re.compile("Stricter.*target not met.*verified")])
+    assert_accessible(page)
+    for box in page.get_by_role("checkbox").all():
+        box.check()
+    page.get_by_role("button", name="Compare").click()
+    expect(page.locator("section", has_text="Where they differ").locator("tbody td")).to_have_text(
+        ["target_beta", "2", "4"]
+    )
+    assert page.locator("main b, main img").count() == 0
+    assert_accessible(page)
+
+    page.get_by_role("link", name="Stricter").first.click()
+    page.get_by_role("button", name="Delete").click()
+    page.get_by_role("button", name="Delete it").click()
+    page.get_by_label("Search").fill("stricter")
+    expect(page.locator("main")).to_contain_text("No study matches")
+    assert copy not in [each.id for each in server.client.studies().items]
+    page.problems[:] = [each for each in page.problems if "status of 404" not in str(each)]  # a poll in flight
+
+
+def test_a_manual_batch_is_fetched_and_handed_in(page, server, tmp_path):
+    study = server.client.submit({**formula_study("3 - y"), "model": {"adapter": "manual"}})
+    page.goto(f"/?token={TOKEN}#/studies/{study.id}")
+    expect(page.locator("main [role=status]")).to_have_text("waiting")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Fetch batch").click()
+    runs = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    page.get_by_role("button", name="Hand in results").click()
+    for value, is_refused in (("####", True), ("{x1}", False)):
+        (tmp_path / "done.csv").write_text("run,y\n" + "".join(f"{{run}},{value}\n".format(**run) for run in runs))
+        page.get_by_label("The batch, with its outputs filled in").set_input_files(tmp_path / "done.csv")
+        page.get_by_role("button", name="Hand in", exact=True).click()
+        if is_refused:
+            expect(page.get_by_role("alert")).to_contain_text("####")
+    expect(page.get_by_role("columnheader", name="y", exact=True)).to_be_visible()
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"1\.3\de-3.*Still expected\d+ runs"))
+    expect(page.get_by_role("heading", name="Importance")).to_be_visible()
+    server.client.cancel(study)
+    page.problems[:] = [each for each in page.problems if "status of 422" not in str(each)]

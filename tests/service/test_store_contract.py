@@ -170,3 +170,16 @@ def test_tokens_are_stored_hashed(operations):
         assert secret not in str(connection.execute(select(schema.tokens)).all())
     operations.revoke_token("ci")
     assert operations.tokens() == []
+
+
+def test_studies_are_searched_and_sorted(operations):
+    for name, limit in (("b tie 100%", 1), ("A tie", 2), ("Tower", None)):
+        study_id = submit(operations, {**plane(max_calls=8), "name": name, "limit_states": {"g": f"{limit or 3} - x1"}})
+        if limit:
+            run_to_end(operations, study_id)
+
+    def names(**query):
+        return [each.name[0] for each in operations.studies(**query).items]
+
+    assert (names(order="name"), names(order="highest_pf"), names(order="lowest_pf")) == ([*"AbT"], [*"bAT"], [*"AbT"])
+    assert (names(search="TIE 100"), names(search="%"), names(search=study_id[:9])) == (["b"], ["b"], ["T"])

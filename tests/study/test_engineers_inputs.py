@@ -1,5 +1,6 @@
 """Whole studies with fitted variables, copulas, random fields and quantities."""
 
+import json
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from tailquad.checking import check_study
 from tailquad_adapters.formulas.formula import Formula
 from tailquad_adapters.formulas.template import Template
 from tailquad_study.definition.study import parse_study
-from tests.support.studies import STANDARD, formula_study, plane, standard_normals
+from tests.support.studies import STANDARD, command_line, formula_study, plane, standard_normals
 
 FIVE = [31.2, 35.0, 29.4, 33.3, 36.1]
 FIELD = {"distribution": "normal", "mean": 10, "std": 2, "length": 4, "points": np.linspace(0, 10, 40).tolist()}
@@ -155,3 +156,10 @@ def test_check_shows_what_was_understood_and_what_was_assumed():
         pytest.approx(355),
     )
     assert [warning.code for warning in report.warnings] == ["moments_before_bounds"]
+
+
+def test_fit_ranks_the_family_that_made_the_data_first(tmp_path):
+    values = np.random.default_rng(1).gumbel(20, 3, 1500)
+    (tmp_path / "wind.csv").write_text("gust [m/s]\n" + "\n".join(f"{value:.3f}" for value in values))
+    fits = json.loads(command_line("fit", "wind.csv", "--json", cwd=tmp_path).stdout)["fits"]
+    assert (fits[0]["distribution"], fits[0]["1 - 1e-6"]) == ("gumbel", pytest.approx(20 + 3 * 13.82, abs=2))

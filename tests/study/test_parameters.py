@@ -9,8 +9,11 @@ from scipy import special
 import tailquad
 from benchmarks import designs
 from tailquad_engine.ask_tell import Estimate
+from tailquad_engine.auto.surrogate.coordinates import Coordinates
+from tailquad_engine.auto.surrogate.powers import without_powers
 from tailquad_study.definition.study import parse_study
 from tailquad_study.results.curves import curve_figures, doubts_about_curve
+from tests.support.store import run_to_end, submit
 from tests.support.studies import STANDARD, finished
 
 LOAD = {"distribution": "normal", "mean": 10, "std": 2}
@@ -135,3 +138,25 @@ def test_partial_factors_and_sobol_indices_of_a_plane():
     assert (resistance.factor, resistance.factor_at_target) == pytest.approx((r_k / 16.4, r_k / 17.3), rel=2e-3)
     indices = analysis.sobol["g"]
     assert (indices["s"].first, indices["s"].total, indices["r"].total) == pytest.approx((0.64, 0.64, 0.36), abs=0.02)
+
+
+def test_a_stored_design_is_explained_verified_and_reported(operations):
+    study = tie(RANGE, model={"adapter": "manual", "inputs": ["load", "area"]}, limit_states={"g": "fy - stress"})
+    result = run_to_end(
+        operations, study_id := submit(operations, study), stress := lambda x: {"stress": x["load"] / x["area"]}
+    )
+    assert operations.analysis(study_id).regions[0].beta == pytest.approx(result.beta, abs=0.02)
+    operations.verify(study_id)
+    assert run_to_end(operations, study_id, stress).verification.agrees
+    assert f"area = {result.design.parameters['area']:.4g}" in operations.report(study_id)
+    assert operations.plots(study_id)[0].title == "Search for the design"
+
+
+def test_a_fields_places_follow_their_own_powers_of_the_sizes():
+    study = parse_study(tie(RANGE, parameters={"area": RANGE, "depth": RANGE}, limit_states={"g": "area * depth"}))
+    points = np.random.default_rng(0).standard_normal((12, 4))
+    load, _, area, depth = study.inputs.to_physical(points).T
+    values = np.column_stack([(load - 10) / area, load / (area * depth**2), np.maximum(load - 11, 0) / area])
+    left, _ = without_powers(Coordinates(study.inputs, (0, 2, 3), (2, 3)), points, values)
+    assert (np.ptp(left[:, 0] / (load - 10)), np.ptp(left[:, 1] / load)) == pytest.approx((0, 0), abs=1e-6)
+    assert left[:, 2].tolist() == values[:, 2].tolist()

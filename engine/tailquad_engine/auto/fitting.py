@@ -23,6 +23,7 @@ def fit(problem: Problem, observations: Observations, state: AutoState, rng: np.
             state.contests[index].file(*errors)
     members, points = problem.system.members, observations.points
     used = observations.answered & ~np.isin(keys_of(points), state.far_field.set_aside)
+    scaling = (*problem.variation.columns, *problem.variation.dependent) if problem.variation else ()
     line_ups = [
         state.contests.setdefault(index, Contest()).line_up(
             formulations_of(problem, observations, column), int(used.sum()), len(problem.read_by_model)
@@ -33,10 +34,10 @@ def fit(problem: Problem, observations: Observations, state: AutoState, rng: np.
     def refit(among: Mask) -> list[Piecewise]:
         nearer = used.copy()
         nearer[used] = among
-        trial = Fitter(problem.inputs, points, nearer, state.warm_starts, rng)
+        trial = Fitter(problem.inputs, points, nearer, state.warm_starts, rng, scaling)
         return [trial.fit(leader, index) for index, (leader, _) in enumerate(line_ups)]
 
-    fitter = Fitter(problem.inputs, points, used, state.warm_starts, rng)
+    fitter = Fitter(problem.inputs, points, used, state.warm_starts, rng, scaling)
     fits = [fitter.fit(leader, index) for index, (leader, _) in enumerate(line_ups)]
     rivals = {index: fitter.fit(rival, index) for index, (_, rival) in enumerate(line_ups) if rival}
     state.warm_starts = state.warm_starts | fitter.following

@@ -27,6 +27,8 @@ class Coordinates:
     inputs: Inputs
     variables: tuple[int, ...]
     """Those that the response can depend on."""
+    scaling: tuple[int, ...] = ()
+    """Those of them that are parameters, or that follow one."""
 
     @property
     def dimension(self) -> int:
@@ -66,6 +68,11 @@ class Coordinates:
             if not any(np.allclose(spans, other, atol=1e-3) for other in distinct.values()):
                 distinct[scale] = spans
         return [*distinct, "sorted"] if self._interchangeable else list(distinct)
+
+    @property
+    def plainest(self) -> Scale:
+        """The physical values, unless they are the normal scores or too wild."""
+        return "physical" if "physical" in self.scales else "normal"
 
     @cached_property
     def _covs(self) -> Array:

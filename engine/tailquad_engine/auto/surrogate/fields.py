@@ -13,6 +13,7 @@ from tailquad_engine.auto.surrogate.averaging import averaged
 from tailquad_engine.auto.surrogate.coordinates import Coordinates, Scale
 from tailquad_engine.auto.surrogate.pieces import ProcessPiece
 from tailquad_engine.auto.surrogate.plateaus import depths, plateaus
+from tailquad_engine.auto.surrogate.powers import without_powers
 from tailquad_engine.auto.surrogate.products import FieldObjective, Products, Terms
 from tailquad_engine.auto.surrogate.responses import FieldSurrogate, NumberSurrogate, Units
 from tailquad_engine.auto.surrogate.smooth import Shape, SmoothFit, cold_start, shapes_for
@@ -91,7 +92,8 @@ class FieldFit:
         )
 
     def at(self, places: Indices) -> FieldSurrogate:
-        warped = _Warped.of(self.values[:, places], self.logarithmic).continued(self._process, self.smooth.bend)
+        values, powers = without_powers(self.coordinates, self.points, self.values[:, places])
+        warped = _Warped.of(values, self.logarithmic).continued(self._process, self.smooth.bend)
         terms = Terms.of(self._process.points, warped.values, warped.slack)
         products, left, misses = Products.fit(self._process, warped.values, terms, self.smooth.bend)
         misses *= ~warped.is_flat.T
@@ -100,13 +102,14 @@ class FieldFit:
         borrowed = _BORROWED_RUNS * (warped.sides != 0)
         sizes = np.sqrt((squares + borrowed * squares.sum() / max(counts.sum(), 1)) / (counts + borrowed))
         return FieldSurrogate(
-            self._piece(left), warped.units, products, np.maximum(sizes, _LEAST_SIZE), unit_rows(misses)
+            self._piece(left), warped.units, products, np.maximum(sizes, _LEAST_SIZE), unit_rows(misses), powers=powers
         )
 
     def roughly(self, places: Indices | slice) -> NumberSurrogate:
         """By the shared kernel alone. Its mean is quick for any number of places, and tells which of them matter."""
-        warped = _Warped.of(self.values[:, places], self.logarithmic)
-        return NumberSurrogate(self._piece(warped.values), warped.units)
+        values, powers = without_powers(self.coordinates, self.points, self.values[:, places])
+        warped = _Warped.of(values, self.logarithmic)
+        return NumberSurrogate(self._piece(warped.values), warped.units, powers=powers)
 
     def _piece(self, values: Array) -> ProcessPiece:
         process = self._process.with_values(values)
@@ -122,7 +125,7 @@ def fit_field(
     rng: np.random.Generator,
 ) -> tuple[FieldFit, WarmStart]:
     """The hyperparameters suit the `critical` places. Each shape is tried with and without logarithms."""
-    sample, cold = values[:, critical], cold_start(coordinates.dimension)
+    sample, cold = without_powers(coordinates, points, values[:, critical])[0], cold_start(coordinates.dimension)
     sample = sample[:, np.ptp(sample, axis=0) > 1e-9 * np.abs(sample).max(axis=0)]
     sample = sample[:, :_MOST_WITH_PLATEAUS] if plateaus(sample)[0].any() else sample
     last = start.singles[0].fit if start.singles else SmoothFit(Shape("matern", coordinates.scales[0]), cold, 0.0)

@@ -1,5 +1,6 @@
 """The surrogate of one limit state, from a formulation of it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -61,6 +62,8 @@ class Fitter:
     used: Mask
     starts: dict[str, WarmStart]
     rng: np.random.Generator
+    scaling: Collection[int] = ()
+    """The variables that are parameters, or that follow one."""
     following: dict[str, WarmStart] = field(default_factory=dict)
     """The warm starts for the next step."""
     _numbers: dict[str, _Number] = field(default_factory=dict)
@@ -130,7 +133,8 @@ class Fitter:
         return selection
 
     def _field(self, response: Response, index: int, critical: Indices) -> FieldFit:
-        key, coordinates = f"{response.name} in {index}", Coordinates(self.inputs, response.variables)
+        scaling = tuple(each for each in response.variables if each in self.scaling)
+        key, coordinates = f"{response.name} in {index}", Coordinates(self.inputs, response.variables, scaling)
         surrogate, self.following[key] = fit_field(
             coordinates, self.points, response.values[self.used], critical, self._start(key, response), self.rng
         )

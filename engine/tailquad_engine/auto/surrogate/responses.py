@@ -1,12 +1,13 @@
 """The surrogate of one of the model's outputs, in its own units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from tailquad_engine.arrays import Array, Indices, unit_rows
 from tailquad_engine.auto.surrogate.pieces import ProcessPiece
+from tailquad_engine.auto.surrogate.powers import Powers
 from tailquad_engine.auto.surrogate.products import Products
 from tailquad_engine.auto.surrogate.warp import Warp
 
@@ -51,15 +52,19 @@ class Units:
 class NumberSurrogate:
     piece: ProcessPiece
     units: Units
+    powers: Powers | None = field(default=None, kw_only=True)
 
     def mean(self, points: Array) -> Array:
         """`(points, places)`."""
-        return self.units.restore(self._warped_mean(points))
+        mean = self.units.restore(self._warped_mean(points))
+        return mean * self.powers.factors(points) if self.powers else mean
 
     def spread(self, points: Array, places: Indices, reach: float) -> tuple[Array, Array, Array]:
         """At `(points, some)` places: the mean, and the values `reach` standard deviations below and above it."""
         mean, std, units = self._predict(points, places)
-        return units.restore(mean), units.restore(mean - reach * std), units.restore(mean + reach * std)
+        factors = self.powers.factors(points, places) if self.powers else 1.0
+        middle, low, high = (factors * units.restore(each) for each in (mean, mean - reach * std, mean + reach * std))
+        return middle, low, high
 
     def correlation(self, points: Array, places: Indices, of_runs: bool) -> Array:
         """As a piece's, with each point taken at its own place."""
