@@ -107,7 +107,7 @@ RANGE = {"lower": 1, "upper": 8}
     [
         ({"parameters": {"area": {"lower": 8, "upper": 1}}}, r"parameters\.area.*lower \(8\) must be below"),
         ({"parameters": {"area": RANGE, "idle": RANGE}}, r"parameters\.idle"),
-        ({"parameters": {"area": RANGE, "load": RANGE}}, r"parameters\.load"),
+        ({"parameters": {"area": RANGE, "load": RANGE}}, r"variables\.load.*also in parameters"),
         ({"target_beta": None}, "target_beta"),
         ({"design": None}, r"parameters\.area.*values"),
         ({"design": {"minimise": "area * load"}}, r"design\.minimise: load is random"),

@@ -47,9 +47,11 @@ def doubts_about_curve(study: Study, estimate: Estimate | None) -> Iterator[str]
     values, pf = table[0], table[1][0]
     intensities, rates = _rates(values, pf, section.hazard)
     is_outside = (intensities < values[0]) | ((intensities > values[-1]) & (pf[-1] < 0.95))
-    # Past the table's last row pf may still rise, and before its first the rate may not have died out.
-    last_rate = min(rate for _, rate in section.hazard)
-    unknown = rates[is_outside].sum() + (last_rate - rates[-1]) + rates[:20].sum()
+    # Past the table's last row pf may still rise, and before its first the hazard goes on as it begins.
+    (first, rate), (second, next_rate), *_ = hazard = sorted(section.hazard)
+    earlier = first / 30, rate * 30 ** min(np.log(rate / next_rate) / np.log(second / first), 20.0)
+    below = _rates(values, pf, [earlier, (first, rate)])[1][:-1].sum()
+    unknown = rates[is_outside].sum() + (hazard[-1][1] - rates[-1]) + below
     if unknown > _MOSTLY_OUTSIDE * rates.sum():
         yield Caveat(
             "beyond_the_curve",
