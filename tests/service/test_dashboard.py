@@ -102,10 +102,11 @@ def test_on_a_phone_a_viewer_sees_markup_as_text_and_no_controls(page, server, m
     page.goto(f"/?token={server.client.create_token('phone').token}")
     assert "token" not in page.url
     page.get_by_role("link", name=MARKUP).click()
-    expect(page.get_by_role("cell", name=f"a [{MARKUP}]")).to_be_visible()
+    expect(page.get_by_text(f"a [{MARKUP}]").first).to_be_visible()
     assert_markup_is_text(page)
     expect(page.locator(".notice.good")).to_contain_text("is met")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator(".scroll").evaluate_all("all => all.every((each) => each.scrollWidth <= each.clientWidth)")
     assert page.get_by_role("button", name=re.compile("Resume|Verify|Delete")).count() == 0
     assert_accessible(page)
 

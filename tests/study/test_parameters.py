@@ -152,6 +152,14 @@ def test_a_stored_design_is_explained_verified_and_reported(operations):
     assert operations.plots(study_id)[0].title == "Search for the design"
 
 
+def test_a_stored_curve_is_reported(operations):
+    study = tie({"values": [3, 4], "unit": "cm2"})
+    del study["design"]
+    run_to_end(operations, study_id := submit(operations, study))
+    assert "<td>area = 4 cm2</td>" in operations.report(study_id)
+    assert operations.plots(study_id)[0].data[-1]["y"] == pytest.approx(special.ndtr([-2, -beta_of_tie(4)]), rel=0.04)
+
+
 def test_a_fields_places_follow_their_own_powers_of_the_sizes():
     study = parse_study(tie(RANGE, parameters={"area": RANGE, "depth": RANGE}, limit_states={"g": "area * depth"}))
     points = np.random.default_rng(0).standard_normal((12, 4))

@@ -43,7 +43,7 @@ export function comparePage(ids) {
       content,
       card("Results", "Figure", RESULTS.filter((row) => studies.some(row[1]))),
       card("Importance", "Variable", [...drivers].map((name) => [name, (study) => percent(study.importance?.[name])]), "It is not known for these studies."),
-      card("Where they differ", "Key", differing.map((name) => [name, (_, index) => settings[index].get(name)?.slice(0, 200)]), "They are the same study."),
+      card("Where they differ", "Key", differing.map((name) => [name.replaceAll(".", " › "), (_, index) => settings[index].get(name)?.replace(/^(.{80}).+/, "$1…")]), "They are the same study."),
     );
   }
 

@@ -31,12 +31,19 @@ export function fill(parent, ...children) {
   }
 }
 
-// A column is [heading, cell(row), classes].
-export function table(columns, rows) {
+// A column is [heading, cell(row), classes]. On a phone, a table with too many columns shows each row as a block.
+export function table(columns, rows, fitting = 3) {
   const classes = (column) => (column[2] ? `.${column[2]}` : "");
-  const head = el("tr", {}, columns.map((column) => el(`th${classes(column)}`, { scope: "col" }, column[0])));
-  const body = rows.map((row) => el("tr", {}, columns.map((column) => el(`td${classes(column)}`, {}, column[1](row)))));
-  return el("div.scroll", { tabIndex: 0 }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
+  const headings = columns.map((column) => el(`th${classes(column)}`, { scope: "col" }, column[0]));
+  const cell = (row) => (column, index) => {
+    const node = el(`td${classes(column)}`, {}, column[1](row));
+    node.dataset.label = headings[index].textContent;
+    return node;
+  };
+  const body = rows.map((row) => el("tr", {}, columns.map(cell(row))));
+  const fits = columns.filter((column) => !column[2]?.includes("wide-only")).length <= fitting;
+  const whole = el(fits ? "table" : "table.blocks", {}, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, body));
+  return el("div.scroll", { tabIndex: 0 }, whole);
 }
 
 export function pager(page, go) {

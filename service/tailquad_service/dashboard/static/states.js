@@ -14,6 +14,6 @@ export function verdictOf(study) {
 
 export function doubtsOf(study) {
   const count = study.warnings.length;
-  const check = study.verification && { true: ["met", "verified"], false: ["failed", "refuted"], null: ["undecided", "not confirmed"] }[study.verification.agrees];
+  const check = study.verification && { true: ["verified"], false: ["failed", "refuted"], null: ["undecided", "not confirmed"] }[study.verification.agrees];
   return [count ? el("span.badge.warn", { title: study.warnings.join("\n\n") }, `${count} warning${count === 1 ? "" : "s"}`) : null, check && badge(...check)];
 }

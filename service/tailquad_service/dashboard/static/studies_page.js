@@ -41,7 +41,7 @@ export function studiesPage() {
     const page = await get(`studies?${asked}`);
     if (asked !== query()) return;
     if (page.total && !page.items.length) return look({});
-    if (page.total) return fill(content, el("div.card.stack", {}, table(columns, page.items), pager(page, (offset) => look({ offset }))));
+    if (page.total) return fill(content, el("div.card.stack", {}, table(columns, page.items, 4), pager(page, (offset) => look({ offset }))));
     if (view.search) return fill(content, empty("No study matches", "The search looks at names and ids."));
     const how = isOperator ? "Submit one with the button above, or from a terminal:" : "An operator can submit one:";
     fill(content, empty("No studies yet", how, el("code", {}, "tailquad init && tailquad submit study.toml")));

@@ -36,7 +36,7 @@ export function analysisCards(analysis, inputs) {
   const named = ["Variable", ([name]) => withUnit(name, inputs), "text"];
   const number = (heading, key) => [heading, ([, each]) => quantity(each[key]), "number"];
   const regions = analysis.regions.slice(0, 6).map((region) => [
-    [region.mode, el("br"), `β ${fixed(region.beta, 2)}, ${Math.round(100 * region.share)}% of pf`],
+    [`${region.mode} `, el("br"), `β ${fixed(region.beta, 2)}, ${Math.round(100 * region.share)}% of pf`],
     ([name]) => (region.fields[name] ? "a field" : quantity(region.design_point[name])),
     "number",
   ]);
@@ -44,12 +44,12 @@ export function analysisCards(analysis, inputs) {
   const variables = Object.entries(analysis.variables).sort((a, b) => b[1].importance - a[1].importance);
   const factors = Object.entries(analysis.partial_factors);
   const factorColumns = [named, ["Acts as", ([, each]) => each.acts_as], number("Characteristic", "characteristic"), number("Design value", "design_value"), number("Factor", "factor"), number("Factor at the target", "factor_at_target")];
-  const sobol = Object.entries(analysis.sobol).flatMap(([output, indices]) => Object.entries(indices).filter(([, each]) => each.total >= 0.01).map(([name, each]) => [name, each, output]));
+  const sobol = Object.entries(analysis.sobol).flatMap(([output, indices]) => Object.entries(indices).filter(([, each]) => each.total >= 0.01).sort((a, b) => b[1].total - a[1].total).map(([name, each]) => [name, each, output]));
   const sobolColumns = [["Output", (row) => row[2], "text"], ["Variable", (row) => row[0], "text"], ["Alone", (row) => percent(row[1].first), "number"], ["In all", (row) => percent(row[1].total), "number"]];
   return [
     card("Design points and sensitivities", table([named, importance, ...regions, number("dβ/dmean", "beta_by_mean"), number("dβ/dstd", "beta_by_std")], variables)),
     factors.length > 0 && card("Partial factors", table(factorColumns, factors)),
-    sobol.length > 0 && card("Shares of each output's variance (Sobol indices)", table(sobolColumns, sobol)),
+    sobol.length > 0 && card("Shares of each output's variance (Sobol indices)", table(sobolColumns, sobol, 4)),
   ];
 }
 
@@ -58,7 +58,7 @@ export function definitionCard({ study, inputs, sources, files }) {
     ["Variable", ([name]) => withUnit(name, inputs), "text"],
     ["Distribution", ([name, each]) => (study.parameters?.[name] ? "parameter" : each.distribution), "text"],
     ["Mean", ([, each]) => quantity(each.mean), "number"],
-    ["Std. dev.", ([, each]) => quantity(each.std), "number"],
+    ["Std. dev.", ([, each]) => quantity(each.std || null), "number"],
   ];
   const pairs = (headings, rows) => rows.length > 0 && table(headings.map((heading, index) => [heading, (row) => row[index], "text"]), rows);
   return card(

@@ -49,13 +49,15 @@ def _field(name: str, values: list[float], field: Input) -> Iterator[Plot]:
         caption = "Of all the fields that make the structure fail, this one is the most probable."
         trace = line(points[order, axis].tolist(), np.array(values)[order].tolist())
         median = field.fractiles["50%"]
-        yield plot(title, caption, [trace], {"title": "xyz"[axis]}, {"title": unit}, shapes=[level(median, "median")])
+        low, high = min(*values, median), max(*values, median)
+        y = {"title": unit, "range": [1.1 * low - 0.1 * high, 1.15 * high - 0.15 * low]}
+        yield plot(title, caption, [trace], {"title": "xyz"[axis]}, y, shapes=[level(median, "median")])
         return
     # Seen along the third axis, the points that differ most from the median are drawn last, and so on top.
     order = np.argsort(np.abs(np.array(values) - field.fractiles["50%"]))
-    x, y = points[order][:, axes].T.tolist()
+    across, up = points[order][:, axes].T.tolist()
     scale: Part = {"colorscale": [[0, BAD], [0.5, "#e6e1d3"], [1, ACCENT]], "cmid": field.fractiles["50%"]}
-    trace = dots(x, y, size=float(np.clip(260 / len(x) ** 0.5, 3, 14)), colorbar={"thickness": 10}, **scale)
+    trace = dots(across, up, size=float(np.clip(260 / len(up) ** 0.5, 3, 14)), colorbar={"thickness": 10}, **scale)
     trace["marker"]["color"] = np.array(values)[order].tolist()
     caption = f"The most probable failing values of {name}. Red is below the median, and blue above it."
     yield plot(title, caption, [trace], {"title": "xyz"[axes[0]]}, {"title": "xyz"[axes[1]], "scaleanchor": "x"})

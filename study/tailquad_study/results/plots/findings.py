@@ -81,7 +81,9 @@ def _shares(result: Result, analysis: Analysis | None) -> Iterator[Plot]:
     if result.shares and len(result.shares) > 1:
         yield bars("Failure modes", "The part of the probability that each mode causes.", result.shares, "share of pf")
     places = {
-        f"{name} at {place}": share for name, each in (result.places or {}).items() for place, share in each.items()
+        f"{name} at {place}" if len(result.places or {}) > 1 else place: share
+        for name, each in (result.places or {}).items()
+        for place, share in each.items()
     }
-    if places:
+    if len(places) > 1:
         yield bars("Governing places", "The part of the probability that arises at each place.", places, "share of pf")

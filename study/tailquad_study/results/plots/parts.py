@@ -16,12 +16,13 @@ _CLEAR = "rgba(0,0,0,0)"
 
 def plot(title: str, caption: str, data: Iterable[Part], x: Part, y: Part, **layout: Any) -> Plot:
     def axis(given: Part) -> Part:
-        heading = {"text": given.get("title", ""), "standoff": 8}
+        heading = {"text": given.get("title", ""), "standoff": 8, "font": {"size": 12}}
         return {
             "gridcolor": LINE,
             "zeroline": False,
             "automargin": True,
             "exponentformat": "e",
+            "minexponent": 6,
             **given,
             "title": heading,
         }
@@ -29,8 +30,8 @@ def plot(title: str, caption: str, data: Iterable[Part], x: Part, y: Part, **lay
     frame = {
         "xaxis": axis(x),
         "yaxis": axis(y),
-        "margin": {"l": 10, "r": 14, "t": 26, "b": 10},
-        "font": {"color": FAINT, "family": "system-ui, sans-serif", "size": 12},
+        "margin": {"l": 10, "r": 14, "t": 16, "b": 10},
+        "font": {"color": FAINT, "family": "system-ui, sans-serif", "size": 11},
         "paper_bgcolor": _CLEAR,
         "plot_bgcolor": _CLEAR,
         "showlegend": False,
