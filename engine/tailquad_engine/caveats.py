@@ -3,8 +3,10 @@
 from typing import Literal, Self
 
 Code = Literal[
+    "beyond_the_curve",
     "budget_ended",
     "check_disagreed",
+    "coarse_curve",
     "dropped_variance",
     "earlier_release",
     "few_data",
@@ -22,7 +24,6 @@ Code = Literal[
     "nearly_always_fails",
     "no_failure_found",
     "no_safe_design",
-    "beyond_the_curve",
     "not_reused",
     "one_region",
     "other",

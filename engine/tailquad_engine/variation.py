@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.stats import qmc
 
-from tailquad_engine.arrays import Array
+from tailquad_engine.arrays import Array, Mask
 from tailquad_engine.inputs.nataf import Inputs
 
 _OUTSIDE = 30.0
@@ -35,6 +36,9 @@ class Goal:
     """`(designs, margins)`, each to be at or above 0."""
     for_each: bool
     """The target holds for each limit state, and not for the system."""
+
+    def allows(self, designs: Array) -> Mask:
+        return np.all(self.requirements(designs) >= 0, axis=1)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,12 @@ class Variation:
             if each.choices is not None:
                 values[..., index] = each.choices[np.abs(values[..., index, None] - each.choices).argmin(axis=-1)]
         return values
+
+    @cached_property
+    def spread(self) -> Array:
+        """Designs all over the bounds."""
+        lower, upper = self.bounds
+        return self.snapped(lower + (upper - lower) * qmc.Sobol(len(lower), rng=0).random(4096))
 
     def view(self, values: Array | tuple[float, ...]) -> "View":
         return View(self, tuple(map(float, values)))

@@ -14,7 +14,7 @@ from tailquad_engine.auto.surrogate.powers import without_powers
 from tailquad_study.definition.study import parse_study
 from tailquad_study.results.curves import curve_figures, doubts_about_curve
 from tests.support.store import run_to_end, submit
-from tests.support.studies import STANDARD, finished
+from tests.support.studies import STANDARD, finished, formula_study
 
 LOAD = {"distribution": "normal", "mean": 10, "std": 2}
 STRENGTH = {"distribution": "normal", "mean": 5, "std": 0.5}
@@ -99,6 +99,35 @@ def test_the_annual_rate_of_a_lognormal_fragility_under_a_power_law():
     assert [each.code for each in figures(0.7)[1]] == ["beyond_the_curve"]
 
 
+@pytest.mark.parametrize(
+    ("levels", "crossings", "codes"),
+    [
+        ([0.1, 0.2, 0.4, 0.8, 1.6], [0.8 * math.exp(-0.57)], []),
+        ([0.1, 0.6, 0.8], [0.8 * math.exp(-0.57)], ["coarse_curve"]),
+        ([0.1, 0.8], None, ["coarse_curve"]),
+        ([0.1, 0.2], [], []),
+    ],
+)
+def test_a_level_that_is_only_a_bound_is_not_interpolated(levels, crossings, codes):
+    study = parse_study(tie({"values": levels}, target_beta=3.8, design=None))
+    curve = tuple(Estimate(special.ndtr(math.log(x / 0.8) / 0.15), at=(x,)) for x in levels)
+    assert curve_figures(study, curve).get("crossings") == (crossings and pytest.approx(crossings))
+    assert [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))] == codes
+
+
+def test_a_curve_from_never_to_always_has_no_warning():
+    study = {"variables": {"a": {**STANDARD, "mean": "E1"}}, "limit_states": {"g": "-a"}}
+    result = finished(study | {"parameters": {"E1": {"values": [-12, -2, 5]}}})[1]
+    assert (result.curve[1].beta, result.warning_codes) == (pytest.approx(2, abs=0.02), [])
+
+
+def test_sizes_meet_the_requirements_even_if_no_near_ones_do():
+    sizes = {"t": {"values": [4, 5, 6, 7, 8, 9, 10]}, "w": {"values": [3, 5, 7, 9, 11, 13, 15, 17, 20]}}
+    design = {"minimise": "t * w", "require": ["w - 1.99 * t", "2.01 * t - w"]}
+    study = tie(None, parameters=sizes, design=design, variables={"a": STANDARD}, limit_states={"g": "t * w / 10 - a"})
+    assert finished(study)[1].design.parameters == {"t": 10, "w": 20}
+
+
 RANGE = {"lower": 1, "upper": 8}
 
 
@@ -115,6 +144,13 @@ RANGE = {"lower": 1, "upper": 8}
         ({"design": {"minimise": "area", "require": ["area - 9"]}}, r"design\.require"),
         ({"variables": {"load": {**LOAD, "std": "area - 2"}, "fy": STRENGTH}}, r"variables\.load\.std.*area = 1"),
         ({"variables": {"load": {**LOAD, "mean": "aera"}, "fy": STRENGTH}}, r"variables\.load\.mean.*area"),
+        (
+            {
+                "parameters": {"area": {"values": [4, 8]}},
+                "design": {"minimise": "area", "require": ["1 - (area - 6)**2"]},
+            },
+            "require",
+        ),
         ({"method": {"name": "form"}}, r"method\.name.*auto"),
     ],
 )
@@ -158,6 +194,13 @@ def test_a_stored_curve_is_reported(operations):
     run_to_end(operations, study_id := submit(operations, study))
     assert "<td>area = 4 cm2</td>" in operations.report(study_id)
     assert operations.plots(study_id)[0].data[-1]["y"] == pytest.approx(special.ndtr([-2, -beta_of_tie(4)]), rel=0.04)
+
+
+def test_a_formula_with_no_answer_is_reported(operations):
+    run_to_end(
+        operations, study_id := submit(operations, formula_study("sqrt(x1 + 1) - x2", name="monte-carlo", max_calls=50))
+    )
+    assert "count neither as safe nor as failed" in operations.report(study_id)
 
 
 def test_a_fields_places_follow_their_own_powers_of_the_sizes():

@@ -48,7 +48,7 @@ def _first_points(design: Array, variation: Variation, rng: np.random.Generator)
         for count in len(design) * 4 ** np.arange(6):
             shares = 0.1 + 0.85 * qmc.LatinHypercube(len(lower), rng=rng).random(count)
             values = variation.snapped(lower + (upper - lower) * shares)
-            is_allowed = np.all(variation.goal.requirements(values) >= 0, axis=1)
+            is_allowed = variation.goal.allows(values)
             if is_allowed.sum() >= len(design):
                 break
         values = values[np.argsort(~is_allowed, kind="stable")[: len(design)]]

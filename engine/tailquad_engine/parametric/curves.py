@@ -7,7 +7,7 @@ import numpy as np
 from tailquad_engine.arrays import Array
 from tailquad_engine.ask_tell import Estimate
 from tailquad_engine.auto.deciding import Decision
-from tailquad_engine.caveats import code_of
+from tailquad_engine.caveats import Caveat, Code, code_of
 from tailquad_engine.parametric.level import Level
 
 _FREQUENT = 0.5
@@ -34,18 +34,26 @@ def step(levels: list[Level], room: int) -> tuple[bool, Estimate, Array, tuple[s
         else max((each.runs_to_go or 0 for each in curve), default=0)
         + sum(not each.done for each in decisions.values())
     )
-    warnings = {
-        code_of(each): each
-        for index in sorted(decisions, key=lambda each: curve[each].pf)
-        for each in decisions[index].warnings
-    }
     criterion = max((each.criterion for each in curve if each.criterion is not None), default=None)
     worst = max(curve, key=lambda each: each.pf)
     return (
         done,
         replace(worst, curve=curve, runs_to_go=to_go, criterion=criterion),
         asked[len(pending) :],
-        tuple(warnings.values()),
+        _warnings(list(decisions.values())),
+    )
+
+
+def _warnings(decisions: list[Decision]) -> tuple[str, ...]:
+    """Each in the words of the worst level that has it. It is no surprise that a low level never fails."""
+    found: dict[Code, list[str]] = {}
+    for decision in sorted(decisions, key=lambda each: each.estimate.pf):
+        for code, text in {code_of(each): each for each in decision.warnings}.items():
+            found.setdefault(code, []).append(text)
+    return tuple(
+        texts[-1] if len(texts) == len(decisions) else Caveat(code, f"At {len(texts)} of the levels: {texts[-1]}")
+        for code, texts in found.items()
+        if code != "no_failure_found" or len(texts) == len(decisions)
     )
 
 

@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
-from scipy.stats import qmc
 
 from tailquad_engine.arrays import Array, Mask, squared_norms, unit_rows
 from tailquad_engine.designs import random_directions
@@ -54,11 +53,10 @@ class Optimiser:
 
     @cached_property
     def spread(self) -> Array:
-        """Designs all over the bounds, which meet the requirements if any do."""
-        lower, upper = self.variation.bounds
-        designs = self.variation.snapped(lower + (upper - lower) * qmc.Sobol(len(lower), rng=0).random(4096))
-        worst = self.goal.requirements(designs).min(axis=1, initial=0.0)
-        return designs[np.argsort(-np.nan_to_num(worst, nan=-np.inf), kind="stable")[:_STARTS]]
+        """Different designs all over the bounds, which meet the requirements."""
+        designs = self.variation.spread
+        designs = designs[np.sort(np.unique(designs, axis=0, return_index=True)[1])]
+        return designs[self.goal.allows(designs)][:_STARTS]
 
     def cost(self, choice: Choice) -> float:
         return float(self.goal.objective(choice.values[None])[0]) / self._range + _SHORTFALL * choice.shortfall
@@ -133,6 +131,7 @@ class Optimiser:
         designs = [np.array(each) for each in itertools.product(*near)]
         if free.any():
             designs = [self._solved(each, slack, np.where(free, np.inf, 0.0)) for each in designs]
+        designs = [each for each in designs if self.goal.allows(each[None])[0]] or list(self.spread)
         designs.sort(key=lambda each: self._priced(each, slack))
         best = None
         for design in designs[:_MOST_TRIED]:

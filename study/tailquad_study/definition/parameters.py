@@ -28,7 +28,7 @@ FORMULA_KEYS = (
     "mean", "std", "cov", "median", "characteristic", "lower", "upper", "value", "location", "scale", "shape", "mode",
     "mu_ln", "sigma_ln", "shift", "maximum_of", "minimum_of",
 )  # fmt: skip
-_A_NUMBER = re.compile(r"[-+]?[\d\s.,]*([eE][-+]?\d+)?\s*%?|-?inf|NaN")
+_A_NUMBER = re.compile(r"[-+]?[\d\s.,]+([eE][-+]?\d+)?\s*%?|-?inf|NaN")
 
 
 class ParameterSection(Section):
@@ -151,6 +151,8 @@ class Parametrisation:
         """Raises ValueError for a design's formulas, or a correlation that some values make impossible."""
         for values in self._trials[:8].tolist():
             self.variation.inputs_at(tuple(values))
+        if self.goal and not self.goal.allows(self.variation.spread).any():
+            raise ValueError("design.require: no design within the bounds was found that meets all of these")
         return self
 
     def named(self, values: Sequence[float] | None = None) -> dict[str, float]:
@@ -222,8 +224,6 @@ class Parametrisation:
         def requirements(designs: Array) -> Array:
             return np.reshape([each(designs) for each in required], (len(required), len(designs))).T
 
-        if not np.all(requirements(self._trials) >= 0, axis=1).any():
-            raise ValueError("design.require: no design within the bounds was found that meets all of these")
         return Goal(objective, requirements, self.design.target_for == "each")
 
     def _over_designs(self, key: str, text: str) -> Any:

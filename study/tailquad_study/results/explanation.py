@@ -118,7 +118,8 @@ def _partial_factors(study: Study, findings: Findings) -> dict[str, PartialFacto
         if not (characteristic := study.layout.variables[name].characteristic_value) or findings.flipped:
             continue
         point = points[np.abs(scores[:, index]).argmax()]
-        beta = float(np.linalg.norm(point))
+        if not (beta := float(np.linalg.norm(point))):
+            continue
         wanted = point * (reliability_index(study.target_pf) or beta) / beta
         found, at_target = (each[name] for each in study.physical(np.array([point, wanted])))
         is_load = (study.inputs.correlate(point[None])[0, index] > 0) == (characteristic > 0)

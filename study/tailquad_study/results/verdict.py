@@ -55,6 +55,11 @@ def _unanswered(result: Result, target: float) -> str:
     known = [each for part in (result, *(result.curve or ())) if (each := part.interval_if_unanswered_fail)]
     if not known:
         return "Some runs gave no answer, and it is not known how likely their region is."
-    if (most := max(upper for _, upper in known)) > target:
+    most = max(upper for _, upper in known)
+    if result.design and result.design.target_for == "each" and result.interval:
+        # The region adds as much to each limit state as it does to the system.
+        ends = [each.interval[1] for each in result.design.limit_states.values() if each.interval]
+        most += max(ends, default=result.interval[1]) - result.interval[1]
+    if most > target:
         return f"If the runs that gave no answer mean failure, pf may be up to {most:.2e}."
     return ""

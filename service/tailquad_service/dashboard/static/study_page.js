@@ -36,12 +36,13 @@ function headline(study, history) {
 
 function notices(study) {
   const verdict = study.verdict && VERDICTS[study.verdict];
+  const scope = study.curve ? " at every level" : study.design?.target_for === "each" ? " for each limit state" : "";
   const check = study.verification;
   return [
     study.unattended && notice("warn", UNATTENDED),
     study.message && notice(study.status === "failed" ? "bad" : "busy", study.message),
     isActive(study) && study.notice && notice("busy", study.notice),
-    verdict && notice(verdict[0], `The target, pf below ${probability(study.target_pf)}, ${verdict[1]}. ${study.verdict_reason}`.trim()),
+    verdict && notice(verdict[0], `The target, pf below ${probability(study.target_pf)}${scope}, ${verdict[1]}. ${study.verdict_reason}`.trim()),
     check && notice({ true: "good", false: "bad", null: "warn" }[check.agrees], `Verification: ${check.summary}`),
     study.warnings.map((warning) => notice("warn", warning)),
   ];
