@@ -186,7 +186,7 @@ def nested_loop(name: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*problems(), "curve"])
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(101, 111)))
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(201, 211)))
     parser.add_argument("--nested", action="store_true", help="run OpenTURNS instead")
     options = parser.parse_args()
     for name in options.names:

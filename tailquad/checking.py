@@ -51,7 +51,7 @@ def check_study(source: StudySource) -> CheckReport:
                     "The structure fails at the means. A limit state must be positive where it is safe.",
                 )
             )
-    return CheckReport({name: _figures(each) for name, each in inputs_of(study.at()).items()}, run, warnings)
+    return CheckReport({name: _figures(each) for name, each in inputs_of(study).items()}, run, warnings)
 
 
 def _figures(each: Input) -> dict[str, Any]:

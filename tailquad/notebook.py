@@ -121,7 +121,7 @@ class FullResult(Result):
         """The dashboard's plots, by title."""
         from plotly.graph_objects import Figure
 
-        inputs = inputs_of(self._record.study().at(self.at))
+        inputs = inputs_of(self._record.study(), self.at)
         frame = {"template": "none", "paper_bgcolor": "white", "margin": {"t": 50}, "width": 640, "height": 400}
         return {
             each.title: Figure(each.data, each.layout).update_layout(title=label(each.title, most=60), **frame)

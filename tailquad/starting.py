@@ -17,6 +17,7 @@ _LOAD_COLUMNS = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "CFLUX": 2, "DFLUX": 2}
 _ONLY_ABAQUS = ("PART", "ASSEMBLY", "PREPRINT", "STEPNAME")
 _HEAD = """# A start for {deck}, run as {template}.
 # EVERY SCATTER AND LIMIT BELOW IS A STAND-IN. Put in your own before you believe a probability.
+# A variable named load is a factor on all of the deck's loads.
 """
 
 

@@ -119,7 +119,8 @@ def check(study: StudyFile, as_json: Json = False) -> None:
             ((name, *row.values()) for name, row in findings.variables.items()),
         )
         if run and run.limit_states:
-            say("\nAt the means:")
+            medians = ", ".join(name for name, row in findings.variables.items() if row["mean"] is None)
+            say(f"\nAt the means{f', and the median of {medians}' * bool(medians)}:")
             values = [
                 ("output", name, str(value) if isinstance(value, FieldValues) else value)
                 for name, value in outputs.items()

@@ -172,7 +172,7 @@ def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = 
     if analysis.partial_factors:
         say("")
         print_table(
-            ("variable", "characteristic", "acts as", "design value", "partial factor", "at the target", "its factor"),
+            ("variable", "characteristic", "acts as", "design value", "factor", "value at target beta", "factor there"),
             ((name, *each.model_dump().values()) for name, each in analysis.partial_factors.items()),
         )
     for output, indices in analysis.sobol.items():

@@ -50,7 +50,7 @@ _KEYS = {
     "truncated_normal": {"mean", "std", "cov", "lower", "upper"},
     "scipy": {"name", "parameters", "shift"},
 }
-_OF_DATA = {"data", "column", "sheet", "shift", "parameter_uncertainty"}
+_OF_DATA = {"data", "column", "sheet", "shift", "parameter_uncertainty", "origin"}
 _BY_ITS_ENDS = ("uniform", "log_uniform", "triangular")
 _MOSTLY_KEPT = 0.8
 
@@ -103,6 +103,8 @@ class Variable(Section):
     column: str | int | None = None
     sheet: str | None = None
     parameter_uncertainty: bool | None = None
+    origin: str | None = Field(None, max_length=400)
+    """Where the data came from. A table's name and hash are filled in."""
 
     unit: str = Field("", max_length=100)
     description: str = Field("", max_length=1000)

@@ -31,6 +31,7 @@ _HOPE = 2.0
 _ELSEWHERE = 0.05
 """As a share of a parameter's range."""
 _MOST_ADJUSTMENTS = 4
+_LAST_TRIALS, _EXACT = 12, 0.05
 _SLACK = 0.012
 """The interval may end this far below the target, as a share of it."""
 _CARRIED_PLACES = 1000
@@ -62,7 +63,9 @@ class Designer:
         explored = self._exploration(choice, allowances, room if self._level().standing.is_settled else (room + 1) // 2)
         for adjustment in range(_MOST_ADJUSTMENTS + 1):
             level = self._level()
-            decision, points = level.turn(np.vstack([pending, explored]), room - len(explored))
+            untried = self._is_untried(level)
+            decision, points = level.turn(np.vstack([pending, explored]), room - len(explored), untried=untried)
+            self.state.last_trials += len(points) * (untried and decision.is_untried)
             if len(explored) or not decision.done:
                 return False, decision.estimate, np.vstack([explored, points]), decision.warnings
             estimate = self._by_limit_state(level, decision)
@@ -80,6 +83,11 @@ class Designer:
             pending[:0],
             (*decision.warnings, *[_NO_DESIGN] * bool(choice.shortfall and excess.max() > 1)),
         )
+
+    def _is_untried(self, level: Level) -> bool:
+        """A search is drawn to where the surrogate errs, so a design gets trials that a plain study does without."""
+        is_exact = level.standing.assessment.surrogate_cov < _EXACT * level.standing.goal
+        return self.state.last_trials < _LAST_TRIALS and not is_exact
 
     def _chosen(self, allowances: Array) -> Choice:
         """The design that is held stays while it is as good as the best, so that its runs go on confirming it."""

@@ -39,6 +39,8 @@ class ParametricState(MethodState):
     levels: list[LevelState] = Field([])
     """A curve's, or the design that is held."""
     explorations: int = 0
+    last_trials: int = 0
+    """Runs at a design that seemed to be known well enough."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,19 @@ class Level:
         standing = assess(self.settings, replace(self.given, observations=every), self.surrogate, self._state())
         return replace(standing, unanswered=UnansweredRegion.of(self.given))
 
-    def turn(self, pending: Array, count: int, guarded: bool = True) -> tuple[Decision, Array]:
-        """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope."""
+    def turn(self, pending: Array, count: int, guarded: bool = True, untried: bool = False) -> tuple[Decision, Array]:
+        """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope.
+
+        If it is `untried`, it asks for learning runs where it would be done.
+        """
         given = replace(self.given, pending=self._own_pending(pending))
         settings = self.settings.model_copy(update={"batch_size": len(given.pending) + count})
         self._take_alarms()
         decision = decide(settings, given, self.standing, state := self._state(), guarded)
         self.own.runs_on_silence = state.runs_on_silence
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
+        if decision.done and untried:
+            decision = replace(decision, done=False, is_untried=True)
         if decision.done or not count:
             return decision, pending[:0]
         # What a settled level leaves of the batch is of more use to another level than to its own learning.

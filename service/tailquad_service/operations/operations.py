@@ -106,7 +106,7 @@ class Operations:
             files=digests,
             model_hash=row.model_hash,
             versions=row.versions,
-            inputs=inputs_of(parse_study(row.source).at(row.figures.get("at"))),
+            inputs=inputs_of(parse_study(row.source), row.figures.get("at")),
             sources=row.sources or {},
         )
 

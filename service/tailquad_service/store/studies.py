@@ -168,6 +168,7 @@ def result_of(row: StudySummary) -> Result:
             **{name: getattr(row, name) for name in plain},
             **row.figures,
             unattended=row.status in ACTIVE and not row.is_attended,
+            verifying=row.status in ACTIVE and row.is_verifying,
             warnings=[text for _, text in warnings],
             warning_codes=[code for code, _ in warnings],
             created_at=moment(row.created_at),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,8 @@ def read_data(path: Path, column: str | int | None, sheet: str | None = None, un
 
 
 def _data(path: Path, section: Mapping[str, Any]) -> dict[str, Any]:
-    return {"data": read_data(path, section.get("column"), _sheet(section), str(section.get("unit", "")))}
+    data = read_data(path, section.get("column"), _sheet(section), str(section.get("unit", "")))
+    return {"data": data, "origin": f"{Path(section['data']).name}, SHA-256 {sha256(content_of(path)).hexdigest()}"}
 
 
 def _points(path: Path, section: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """A study's inputs as they were understood, for `check`, the report and the dashboard."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import special
 
@@ -14,8 +16,14 @@ _SCORES = np.linspace(-4.5, 4.5, 73)
 _MOST_SHOWN = 300
 
 
-def inputs_of(study: Study) -> dict[str, Input]:
-    return {name: described(each) for name, each in {**study.layout.variables, **study.layout.fields}.items()}
+def inputs_of(study: Study, at: Mapping[str, float] | None = None) -> dict[str, Input]:
+    """With parameters, at these values or else in the middle of their ranges."""
+    layout = study.at(at).layout
+    inputs = {name: described(each) for name, each in {**layout.variables, **layout.fields}.items()}
+    for name, each in study.document.parameters.items():
+        words = f"parameter, from {each.range.lower:g} to {each.range.upper:g}"
+        inputs[name] = inputs[name].model_copy(update={"distribution": words})
+    return inputs
 
 
 def described(variable: Variable) -> Input:
@@ -59,9 +67,13 @@ def _quality(variable: Variable) -> FitQuality | None:
 def _in_words(variable: Variable) -> str:
     parts = [variable.name or variable.distribution]
     if fit := variable.fit:
-        parts.append(
-            f"fitted to {fit.count} values {'with' if fit.includes_uncertainty else 'without'} their uncertainty"
-        )
+        data, uncertainty = np.array(variable.data), "with" if fit.includes_uncertainty else "without"
+        parts.append(f"fitted to {fit.count} values of mean {data.mean():.4g} and std {data.std(ddof=1):.3g}")
+        parts.append(f"{uncertainty} the uncertainty of the fit")
+    if not variable.is_random:
+        return parts[0]
+    if not variable.marginal.finite_moments:
+        parts.append("with a tail too heavy for a mean")
     if variable.given & {"lower", "upper", "shift", "truncate"}:
         ends = (("from", variable.marginal.lower), ("up to", variable.marginal.upper))
         parts.append(" ".join(f"{word} {end:.6g}" for word, end in ends if np.isfinite(end)))

@@ -104,6 +104,8 @@ class Result(Record):
     """What earlier studies of the model have to offer."""
     unattended: bool = False
     """It is open, but no server and no `run` is working on it."""
+    verifying: bool = False
+    """Its open runs are those of a verification."""
     criterion: float | None = None
     """The figure that the stopping rule wants below `threshold`."""
     threshold: float | None = None
@@ -202,6 +204,8 @@ class Result(Record):
             f"round {self.rounds}",
             f"{self.calls} runs" + f" ({self.failed_calls} gave no answer)" * bool(self.failed_calls),
         ]
+        if self.verifying:
+            return ", ".join(filter(None, ["verifying", *parts, self.message]))
         if self.design:
             parts.append(f"objective {self.design.objective:.5g}")
         if self.pf is not None:

@@ -91,7 +91,8 @@ def _below_the_surface(selection: Selection, source: str) -> Iterator[str]:
     elif source == "dat" and within > _UNIFORM:
         yield (
             "is read at integration points, inside the material, and is less than at the surface: by over 40% in a "
-            'bent shell or beam. For the surface, add it to an *EL FILE with OUTPUT=3D, and set source = "frd".'
+            'bent shell or beam. For the surface, set source = "frd". That needs it in an *EL FILE, which for shells '
+            "and beams must have OUTPUT=3D."
         )
     elif source == "frd" and is_on_mid_surfaces(selection) and has_sections(selection):
         yield "is the mean through the section, with no bending in it. For the surface, use OUTPUT=3D in *EL FILE."

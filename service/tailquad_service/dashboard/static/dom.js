@@ -63,7 +63,7 @@ export function pager(page, go) {
 
 const TONES = {
   good: ["done", "met", "online"],
-  busy: ["running"],
+  busy: ["running", "verifying"],
   warn: ["waiting", "unattended", "budget_exhausted", "undecided", "timed_out"],
   bad: ["failed", "failing", "model_error", "not_met", "offline"],
 };

@@ -5,7 +5,8 @@ import { isActive } from "./format.js";
 
 export function stateOf(study) {
   if (study.unattended) return "unattended";
-  return isActive(study) && study.message ? "waiting" : study.status;
+  if (isActive(study) && study.message) return "waiting";
+  return study.verifying ? "verifying" : study.status;
 }
 
 export function verdictOf(study) {

@@ -56,7 +56,7 @@ export function analysisCards(analysis, inputs) {
 export function definitionCard({ study, inputs, sources, files }) {
   const columns = [
     ["Variable", ([name]) => withUnit(name, inputs), "text"],
-    ["Distribution", ([name, each]) => (study.parameters?.[name] ? "parameter" : each.distribution), "text"],
+    ["Distribution", ([, each]) => each.distribution, "text"],
     ["Mean", ([, each]) => quantity(each.mean), "number"],
     ["Std. dev.", ([, each]) => quantity(each.std || null), "number"],
   ];
