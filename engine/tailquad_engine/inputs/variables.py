@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -316,17 +317,21 @@ class Variable(Section):
         if len(self.given & set(_FIGURES)) != 2 or not (self.std or self.cov):
             raise ValueError("a beta variable needs one of mean, median and characteristic, with std or cov")
 
-        def at_mean(mean: Array) -> Marginal:
-            return marginals.beta(float(mean[0]), self.std or (self.cov or 0) * abs(float(mean[0])), lower, upper)
+        score = float(special.ndtri(self.fractile or 0.5)) * ("characteristic" in self.given)
 
-        score, start = (
-            float(special.ndtri(self.fractile or 0.5)) * ("characteristic" in self.given),
-            (level + (lower + upper) / 2) / 2,
-        )
-        found = optimize.root(lambda mean: at_mean(mean).at(score) - level, [start], tol=1e-12)
-        if not abs(at_mean(found.x).at(score) - level) < 1e-9 * (upper - lower):
-            raise ValueError("no beta variable has these figures")
-        return at_mean(found.x)
+        def at_mean(mean: float) -> Marginal:
+            return marginals.beta(mean, self.std or (self.cov or 0) * abs(mean), lower, upper)
+
+        def excess(mean: float) -> float:
+            try:
+                return at_mean(mean).at(score) - level
+            except ValueError:
+                return math.nan
+
+        for low, high in pairwise(np.linspace(lower, upper, 201)[1:-1].tolist()):
+            if excess(low) * excess(high) <= 0:
+                return at_mean(optimize.brentq(excess, low, high, xtol=1e-14 * (upper - lower)))
+        raise ValueError("no beta variable has these figures")
 
     def _truncated_normal(self) -> Marginal:
         if self.lower is None and self.upper is None:
