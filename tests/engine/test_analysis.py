@@ -59,6 +59,7 @@ def test_derivatives_of_skewed_and_bounded_variables_are_those_of_the_exact_beta
     ] == pytest.approx(exact, rel=0.05)
 
 
+@pytest.mark.slow
 def test_each_region_of_the_four_branch_problem_has_its_design_point():
     regions = analysis_of(catalogued("four_branch")[0]).regions
     points = sorted((round(region.design_point["x1"], 1), round(region.design_point["x2"], 1)) for region in regions)

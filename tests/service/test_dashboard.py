@@ -41,6 +41,7 @@ def page(browser, server):
     assert problems == []
 
 
+@pytest.mark.slow
 def test_sign_in_submit_cancel_resume_converge_and_open_a_failed_runs_log(page, tmp_path):
     body = f"""
         while not os.path.exists('{tmp_path}/gate'): time.sleep(0.1)
@@ -135,6 +136,7 @@ def test_a_refusal_and_a_missing_study_are_explained(page):
     page.problems[:] = [each for each in page.problems if "status of 4" not in str(each)]
 
 
+@pytest.mark.slow
 def test_a_study_is_copied_edited_compared_verified_and_deleted(page, server, marked_up):
     page.emulate_media(color_scheme="dark")
     page.goto(f"/?token={TOKEN}#/studies/{marked_up.id}")

@@ -81,6 +81,7 @@ def test_a_model_that_cannot_be_seen_is_only_pointed_to(operations):
     assert (later.taken_over_calls, f'studies = ["{earlier.id}"]' in later.notice) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_same_file_from_another_folder_finds_its_study(tmp_path):
     (tmp_path / "beam").mkdir()
     (tmp_path / "beam/study.json").write_text(json.dumps(plane(name="form")))

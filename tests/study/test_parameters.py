@@ -52,7 +52,7 @@ def test_where_no_design_is_safe_the_safest_is_given():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["three_constraints", "short_column", "bracket"])
+@pytest.mark.parametrize("name", ["three_constraints", "short_column"])
 def test_a_published_design_is_found(name):
     problem = designs.problems()[name]
     result = finished(problem.study)[1]

@@ -112,7 +112,9 @@ METHODS: dict[str, Method] = {
             "confirmations": 1,
         },
     ),
-    "bal-ls": Method(bayesian_lines.step, BayesianLineSettings, {"batch_size": 1, "tolerance": 0.05}),
+    "bal-ls": Method(
+        bayesian_lines.step, BayesianLineSettings, {"batch_size": 1, "tolerance": 0.05, "confirmations": 4}
+    ),
     "pbal-ls": Method(
         bayesian_lines.step, BayesianLineSettings, {"batch_size": 1, "tolerance": 0.05, "variance": "upper-bound"}
     ),
