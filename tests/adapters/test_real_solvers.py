@@ -157,6 +157,7 @@ umbridge.serve_models([Model("forward")], int(sys.argv[1]))
 """
 
 
+@pytest.mark.slow
 def test_umbridge_against_its_own_server(tmp_path):
     url = f"http://127.0.0.1:{(port := free_port())}"
     model = {"adapter": "umbridge", "url": url, "outputs": ["ratio", "scaled"], "config": {"scale": 3}, "retries": 0}

@@ -67,6 +67,7 @@ def test_each_region_of_the_four_branch_problem_has_its_design_point():
     assert sum(region.share for region in regions) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_threshold_band_widens_away_from_the_runs():
     curve = analysis_of(catalogued("oscillator_lognormal")[0]).thresholds["g"]
     widths = np.array(curve.upper) / np.array(curve.lower)

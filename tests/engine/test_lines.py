@@ -52,6 +52,7 @@ def test_the_covariance_of_two_tails_is_right_where_a_difference_of_cdfs_would_v
     assert tail_covariance(np.array(7.0), np.array(7.5), np.array(0.3)) == pytest.approx(expected, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 def test_the_posterior_moments_of_pf_are_those_of_brute_force_paths():
     process = GaussianProcess(
         Prior(SQUARED_EXPONENTIAL, np.array([1.0]), 0.25, 4.0),

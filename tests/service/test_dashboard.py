@@ -89,6 +89,7 @@ def assert_accessible(page):
 
 
 def assert_markup_is_text(page):
+    expect(page.locator(".plot").first).to_be_attached()
     for plot in page.locator(".plot").all():
         plot.scroll_into_view_if_needed()
         expect(plot.locator("svg").first).to_be_attached()
@@ -189,6 +190,7 @@ def test_a_study_is_copied_edited_compared_verified_and_deleted(page, server, ma
     page.problems[:] = [each for each in page.problems if "status of 404" not in str(each)]  # a poll in flight
 
 
+@pytest.mark.slow
 def test_a_manual_batch_is_fetched_and_handed_in(page, server, tmp_path):
     study = server.client.submit({**formula_study("3 - y"), "model": {"adapter": "manual"}})
     page.goto(f"/?token={TOKEN}#/studies/{study.id}")

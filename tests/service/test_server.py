@@ -16,6 +16,7 @@ def overlap(attempts):
     return any(second.started_at < first.ended_at for first, second in pairwise(ordered))
 
 
+@pytest.mark.slow
 def test_a_batch_runs_in_parallel_and_ends_as_estimate_does(server, tmp_path):
     seen = []
     result = server.client.wait(server.client.submit(script_study(tmp_path, "print('hello')")), 200, seen.append, 0.05)
