@@ -46,7 +46,6 @@ export function plotPanel() {
     },
     { rootMargin: "400px" },
   );
-  loadPlotly().catch(() => {});
 
   async function paint(card) {
     const wanted = JSON.stringify([card.figure, dark.matches, card.resets]);
