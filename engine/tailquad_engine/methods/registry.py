@@ -38,9 +38,7 @@ _PBALC = {"batch_size": 1, "tolerance": 0.05, "samples": 1_000_000}
 METHODS: dict[str, Method] = {
     "auto": Method(auto.step, AutoSettings),
     "sbalq": Method(
-        active_learning.step,
-        ActiveLearningSettings,
-        {"tolerance": 0.04, "batch_rule": "influence-function", "spacing": 0.25},
+        active_learning.step, ActiveLearningSettings, {"tolerance": 0.04, "batch_rule": "influence-function"}
     ),
     "qbalc": Method(
         active_learning.step,
