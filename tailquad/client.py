@@ -1,10 +1,9 @@
 """A client for the REST API."""
 
 import os
-import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
@@ -26,7 +25,7 @@ from tailquad_study.results.records import (
     WaitingRuns,
     Workers,
 )
-from tailquad_study.results.result import ACTIVE, Result
+from tailquad_study.results.result import ACTIVE, Progress, Result, reporter
 
 StudyId = str | Result
 Format = Literal["csv", "json"]
@@ -99,14 +98,14 @@ class Client:
         self,
         study: StudyId,
         timeout: float | None = None,
-        progress: bool | Callable[[Result], Any] = False,
+        progress: Progress = False,
         interval: float = 0.5,
     ) -> Result:
         """Polls until the study ends, however long the server is away meanwhile. Raises TimeoutError.
 
         `progress` is called with the result whenever that changes. True prints a line instead.
         """
-        report = (lambda result: print(result.progress(), file=sys.stderr)) if progress is True else progress
+        report = reporter(progress)
         deadline, shown = time.monotonic() + (float("inf") if timeout is None else timeout), ""
         while True:
             try:

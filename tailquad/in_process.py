@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import sys
 import tempfile
 import time
 import uuid
@@ -27,7 +26,7 @@ from tailquad_study.definition.doubts import doubts_about
 from tailquad_study.errors import StudyError, StudyWarning
 from tailquad_study.results.figures import figures_of
 from tailquad_study.results.records import HistoryEntry, Purpose
-from tailquad_study.results.result import Result
+from tailquad_study.results.result import Progress, Result, reporter
 from tailquad_study.results.verdict import with_verdict
 from tailquad_study.runs.judging import Halt, NewRun, Run, halt_after, halt_for_no_answers, judge
 from tailquad_study.runs.observing import FinishedRun, observe, take_step
@@ -36,9 +35,7 @@ from tailquad_study.runs.reuse import adopt, from_csv
 Model = Callable[[dict[str, Any]], Mapping[str, Any] | float]
 
 
-def estimate(
-    study: StudySource, model: Model | None = None, progress: bool | Callable[[Result], Any] = False
-) -> FullResult:
+def estimate(study: StudySource, model: Model | None = None, progress: Progress = False) -> FullResult:
     """Runs a study, given as a dict or as the path of its file, and returns its result.
 
     `model` takes the variables by name and returns outputs by name, each a number or a field, or just one number. It
@@ -50,8 +47,7 @@ def estimate(
     with LocalStudy.load(study, model) as local:
         for note in local.notes:
             warnings.warn(str(note), StudyWarning, stacklevel=2)
-        show = (lambda result: print(result.progress(), file=sys.stderr)) if progress is True else progress
-        return FullResult.of(local.run(show or None), local.record)
+        return FullResult.of(local.run(reporter(progress)), local.record)
 
 
 class _HaltedError(Exception):

@@ -9,6 +9,7 @@ from tailquad_engine.ask_tell import Observations, StoredState
 from tailquad_engine.hindsight import trials_in
 from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.study import Study
+from tailquad_study.results.figures import importance_by_name
 from tailquad_study.results.records import (
     Analysis,
     PartialFactor,
@@ -53,17 +54,17 @@ def explain(
             findings.regions, study.physical(points), study.inputs.correlate(points).tolist(), strict=True
         )
     ]
+    importance = importance_by_name(study, findings.importance.tolist())
     variables = {
         name: Sensitivity(
-            importance=findings.importance[index],
+            importance=importance[name],
             beta_by_mean=_derivative(findings, index, study.layout.variables[name], "mean"),
             beta_by_std=_derivative(findings, index, study.layout.variables[name], "std"),
         )
         for index, name in enumerate(names)
     }
     for name in study.document.random_fields:
-        importance = float(findings.importance[study.layout.columns_of([name])].sum())
-        variables[name] = Sensitivity(importance=importance, beta_by_mean=None, beta_by_std=None)
+        variables[name] = Sensitivity(importance=importance[name], beta_by_mean=None, beta_by_std=None)
     thresholds = {
         limit_states[column]: ThresholdCurve(
             **dict(zip(("shifts", "pf", "lower", "upper"), rows.T.tolist(), strict=True))

@@ -18,10 +18,8 @@ def figures_of(study: Study, estimate: Estimate | None) -> dict[str, Any]:
     names, worst = list(study.limit_states.formulas), estimate.if_unanswered_fail
     shares = estimate.shares and dict(zip(study.cut_set_names, map(float, estimate.shares), strict=True))
     return {
-        "pf": float(estimate.pf),
-        "beta": reliability_index(float(estimate.pf)),
+        **_probability(estimate),
         "cov": _number(estimate.cov),
-        "interval": estimate.interval and [float(end) for end in estimate.interval],
         "criterion": _number(estimate.criterion),
         "threshold": estimate.threshold,
         "integrator": estimate.integrator,
@@ -29,7 +27,6 @@ def figures_of(study: Study, estimate: Estimate | None) -> dict[str, Any]:
         "places": {names[index]: dict(each) for index, each in estimate.places.items()} if estimate.places else None,
         "runs_to_go": estimate.runs_to_go,
         "pf_if_unanswered_fail": worst and float(worst[0]),
-        "interval_if_unanswered_fail": worst and [float(end) for end in worst[1]],
         "importance": estimate.importance and importance_by_name(study.at(), estimate.importance),
         **_parametric(study, estimate),
     }

@@ -1,7 +1,8 @@
 """The result of a study, as Python, the command line and the REST API all give it."""
 
 import html
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from statistics import NormalDist
 from typing import Any, Literal
@@ -232,6 +233,14 @@ class Result(Record):
             for label, value in self.summary()
         )
         return f"<table><caption {cell}>{html.escape(self.name or self.id)} ({self.method})</caption>{rows}</table>"
+
+
+Progress = bool | Callable[[Result], Any]
+
+
+def reporter(progress: Progress) -> Callable[[Result], Any] | None:
+    """True prints a line to standard error."""
+    return (lambda result: print(result.progress(), file=sys.stderr)) if progress is True else progress or None
 
 
 def _values(parameters: dict[str, float]) -> str:
