@@ -14,7 +14,8 @@ from tailquad_engine.ask_tell import Observations, Problem
 from tailquad_engine.cores import using_cores
 from tailquad_engine.designs import random_directions
 from tailquad_engine.hindsight import hindsight
-from tailquad_engine.verification.check import Check, CheckState, Finding
+from tailquad_engine.verification.check import Check
+from tailquad_engine.verification.evidence import CheckState, Finding
 from tailquad_engine.verification.trials import KnownRegions
 
 BETA = 5.0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailquad_engine.arrays import Array
-from tailquad_engine.ask_tell import Observations, Problem, Step, StepInput, StoredState, Stream
+from tailquad_engine.ask_tell import Estimate, Observations, Problem, Step, StepInput, StoredState, Stream
 from tailquad_engine.caveats import Caveat
 from tailquad_engine.cores import using_cores
 from tailquad_engine.methods.registry import method_named
@@ -13,6 +13,10 @@ from tailquad_engine.settings import MethodSettings
 
 _MOST_KEPT = 1000
 """Larger batches are those of the sampling methods, which ask for the very same points again by themselves."""
+_NEARLY_ALWAYS = Caveat(
+    "nearly_always_fails",
+    "The structure nearly always fails. Check that each limit state is positive where it is safe.",
+)
 _UNSCALED = Caveat(
     "unscaled_limit_states",
     "An earlier release began this study, and merged its limit states in their own units. One with much larger "
@@ -51,22 +55,10 @@ def step(
         outcome = method_named(settings.name).step(settings, given)
     points, cut = np.split(outcome.points.reshape(-1, problem.dimension), [allowance])
     if outcome.status == "running" and not len(points) and not len(pending):
-        warning = Caveat(
-            "budget_ended",
-            f"The budget of {settings.max_calls} runs ended before the stopping rule was met, so this estimate "
-            "is not confirmed. Resume the study with a larger max_calls.",
-        )
-        outcome = replace(outcome, status="budget_exhausted", warnings=(warning, *outcome.warnings))
-    if (
-        outcome.status == "converged"
-        and outcome.estimate
-        and min(each.pf for each in outcome.estimate.curve or [outcome.estimate]) > 0.9
-    ):
-        warning = Caveat(
-            "nearly_always_fails",
-            "The structure nearly always fails. Check that each limit state is positive where it is safe.",
-        )
-        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+        warnings = (_budget_ended(settings.max_calls), *outcome.warnings)
+        outcome = replace(outcome, status="budget_exhausted", warnings=warnings)
+    if outcome.status == "converged" and outcome.estimate and _nearly_always_fails(outcome.estimate):
+        outcome = replace(outcome, warnings=(*outcome.warnings, _NEARLY_ALWAYS))
     if is_unscaled and len(problem.system.members) > 1:
         outcome = replace(outcome, warnings=(*outcome.warnings, _UNSCALED))
     if outcome.status != "running":
@@ -77,3 +69,15 @@ def step(
     if settings.merges_limit_states and not is_unscaled:
         following.setdefault("first_runs", len(observations) + len(points) + len(cut))
     return replace(outcome, points=points, state=following)
+
+
+def _budget_ended(max_calls: int) -> Caveat:
+    return Caveat(
+        "budget_ended",
+        f"The budget of {max_calls} runs ended before the stopping rule was met, so this estimate "
+        "is not confirmed. Resume the study with a larger max_calls.",
+    )
+
+
+def _nearly_always_fails(estimate: Estimate) -> bool:
+    return min(each.pf for each in estimate.curve or [estimate]) > 0.9

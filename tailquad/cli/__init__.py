@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for commands in (authoring, pooling, running, stored, serving, pooling):
+for commands in (authoring, running, stored, serving, pooling):
     app.add_typer(commands.app)
 
 

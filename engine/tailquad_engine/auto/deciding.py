@@ -56,9 +56,17 @@ class Decision:
 
 
 def decide(
-    settings: AutoSettings, given: StepInput, standing: Standing, state: AutoState, guarded: bool = True
+    settings: AutoSettings,
+    given: StepInput,
+    standing: Standing,
+    state: AutoState,
+    guarded: bool = True,
+    wants_trials: bool = False,
 ) -> Decision:
-    """Unless it is `guarded`, precision is enough: the safeguards have seen the same model from another level."""
+    """Unless it is `guarded`, precision is enough: the safeguards have seen the same model from another level.
+
+    If it `wants_trials`, it asks for more of them however well the earlier ones went.
+    """
     surrogate, assessment, room = standing.surrogate, standing.assessment, given.room(settings.batch_size)
     guard = _guard(standing, given)
     state.far_field.guard_distance = guard.distance
@@ -73,7 +81,7 @@ def decide(
     probes = _probes(standing, guard, given, state, room - len(confirmations))
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
-    is_untried = done and not assessment.is_negligible and not _has_passed_trials(standing, state)
+    is_untried = done and not assessment.is_negligible and (wants_trials or not _has_passed_trials(standing, state))
     done = done and not is_untried
     if done and not assessment.is_negligible:
         precision = _INTEGRATION_SHARE * max(settings.tolerance, assessment.surrogate_cov)

@@ -13,8 +13,9 @@ from scipy.spatial.distance import cdist
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.cores import using_cores
+from tailquad_engine.inputs.keys import Positive
 from tailquad_engine.inputs.sections import Fraction, Number
-from tailquad_engine.inputs.variables import Positive, Variable
+from tailquad_engine.inputs.variables import Variable
 
 MOST_POINTS = 20_000
 MOST_TERMS = 500

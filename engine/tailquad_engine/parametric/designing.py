@@ -1,7 +1,7 @@
 """A step of a design: choose by the surrogate, look for a better one elsewhere, and confirm the choice."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,7 @@ _NO_DESIGN = Caveat(
 Outcome = tuple[bool, Estimate, Array, tuple[str, ...]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Designer:
     settings: AutoSettings
     given: StepInput
@@ -53,6 +53,12 @@ class Designer:
     variation: Variation
     goal: Goal
     target: float
+    _level: Level = field(init=False)
+    """At the design that is held."""
+
+    def __post_init__(self) -> None:
+        if self.state.levels:
+            self._level = self._level_of(self.state.levels[0])
 
     def step(self) -> Outcome:
         """Whether it is done; the estimate; the next points; and the warnings."""
@@ -60,12 +66,13 @@ class Designer:
         # The whole interval is to lie below the target.
         allowances = np.full(len(self._systems), 1 + (Z95 * LEAST_CLAIM + 0.4) * self.settings.tolerance)
         choice = self._chosen(allowances)
-        explored = self._exploration(choice, allowances, room if self._level().standing.is_settled else (room + 1) // 2)
+        explored = self._exploration(choice, allowances, room if self._level.standing.is_settled else (room + 1) // 2)
         for adjustment in range(_MOST_ADJUSTMENTS + 1):
-            level = self._level()
-            untried = self._is_untried(level)
-            decision, points = level.turn(np.vstack([pending, explored]), room - len(explored), untried=untried)
-            self.state.last_trials += len(points) * (untried and decision.is_untried)
+            level, wants_trials = self._level, self._wants_trials()
+            decision, points = level.turn(
+                np.vstack([pending, explored]), room - len(explored), wants_trials=wants_trials
+            )
+            self.state.last_trials += len(points) * (wants_trials and decision.is_untried)
             if len(explored) or not decision.done:
                 return False, decision.estimate, np.vstack([explored, points]), decision.warnings
             estimate = self._by_limit_state(level, decision)
@@ -84,16 +91,16 @@ class Designer:
             (*decision.warnings, *[_NO_DESIGN] * bool(choice.shortfall and excess.max() > 1)),
         )
 
-    def _is_untried(self, level: Level) -> bool:
+    def _wants_trials(self) -> bool:
         """A search is drawn to where the surrogate errs, so a design gets trials that a plain study does without."""
-        is_exact = level.standing.assessment.surrogate_cov < _EXACT * level.standing.goal
+        is_exact = self._level.standing.assessment.surrogate_cov < _EXACT * self._level.standing.goal
         return self.state.last_trials < _LAST_TRIALS and not is_exact
 
     def _chosen(self, allowances: Array) -> Choice:
         """The design that is held stays while it is as good as the best, so that its runs go on confirming it."""
         optimiser = self._optimiser(allowances)
         held = np.array(self.state.levels[0].values) if self.state.levels else None
-        if held is not None and self._level().is_following_up:
+        if held is not None and self._level.is_following_up:
             return Choice(held, 0.0, held)
         widest = optimiser.anywhere(held)
         is_near = held is not None and self._distance(widest.values, held) < _ELSEWHERE
@@ -125,22 +132,16 @@ class Designer:
         if not self.state.levels or self.state.levels[0].values != values:
             progress = {"progress": self.state.levels[0].progress} if self.state.levels else {}
             self.state.levels = [LevelState(values=values, **progress)]
+            self._level = self._level_of(self.state.levels[0])
         return choice
 
-    def _level(self) -> Level:
-        own = self.state.levels[0]
-        if id(own) not in self._levels:
-            self._levels[id(own)] = Level(self.settings, self.given, self.fitted, self.state.shared, own)
-        return self._levels[id(own)]
-
-    @cached_property
-    def _levels(self) -> dict[int, Level]:
-        return {}
+    def _level_of(self, own: LevelState) -> Level:
+        return Level(self.settings, self.given, self.fitted, self.state.shared, own)
 
     def _exploration(self, choice: Choice, allowances: Array, count: int) -> Array:
         """Runs at the weakest points of a design elsewhere, which would be better if the surrogate were too gloomy."""
         nothing, most = self.given.pending[:0], 8 + 6 * len(self.variation.parameters)
-        if not count or self.state.explorations >= most or self._level().is_following_up:
+        if not count or self.state.explorations >= most or self._level.is_following_up:
             return nothing
         hopeful = self._optimiser(allowances, _HOPE).anywhere(choice.values)
         values = self.variation.snapped(hopeful.values.copy())
@@ -149,7 +150,7 @@ class Designer:
         )
         if not is_better or self._distance(values, choice.values) < _ELSEWHERE:
             return nothing
-        level = Level(self.settings, self.given, self.fitted, self.state.shared, LevelState(values=values.tolist()))
+        level = self._level_of(LevelState(values=values.tolist()))
         taken = np.vstack([self.given.observations.points, self.given.pending])
         stds = np.max(level.surrogate.predict(hopeful.critical)[1], axis=0)
         slopes = np.sqrt(squared_norms(value_and_gradient(level.surrogate.expected_margin, hopeful.critical)[1]))

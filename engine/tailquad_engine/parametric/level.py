@@ -76,19 +76,16 @@ class Level:
         standing = assess(self.settings, replace(self.given, observations=every), self.surrogate, self._state())
         return replace(standing, unanswered=UnansweredRegion.of(self.given))
 
-    def turn(self, pending: Array, count: int, guarded: bool = True, untried: bool = False) -> tuple[Decision, Array]:
-        """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope.
-
-        If it is `untried`, it asks for learning runs where it would be done.
-        """
+    def turn(
+        self, pending: Array, count: int, guarded: bool = True, wants_trials: bool = False
+    ) -> tuple[Decision, Array]:
+        """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope."""
         given = replace(self.given, pending=self._own_pending(pending))
         settings = self.settings.model_copy(update={"batch_size": len(given.pending) + count})
         self._take_alarms()
-        decision = decide(settings, given, self.standing, state := self._state(), guarded)
+        decision = decide(settings, given, self.standing, state := self._state(), guarded, wants_trials)
         self.own.runs_on_silence = state.runs_on_silence
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
-        if decision.done and untried:
-            decision = replace(decision, done=False, is_untried=True)
         if decision.done or not count:
             return decision, pending[:0]
         # What a settled level leaves of the batch is of more use to another level than to its own learning.

@@ -15,9 +15,10 @@ from scipy.stats import qmc
 from tailquad_adapters.errors import ModelError
 from tailquad_adapters.formulas.formula import Formula
 from tailquad_engine.arrays import Array
+from tailquad_engine.inputs.keys import Positive
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.inputs.sections import Number, Section
-from tailquad_engine.inputs.variables import Positive, Variable
+from tailquad_engine.inputs.variables import Variable
 from tailquad_engine.variation import Goal, Parameter, Variation
 from tailquad_study.definition.layout import Layout
 from tailquad_study.definition.validation import validated

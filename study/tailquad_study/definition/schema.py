@@ -11,8 +11,8 @@ from pydantic.json_schema import models_json_schema
 from tailquad_adapters.opensees.tcl import OpenSeesTclModel
 from tailquad_adapters.registry import adapter_named, adapter_names
 from tailquad_engine.methods.registry import method_named, method_names
+from tailquad_study.definition.document import Document
 from tailquad_study.definition.parameters import FORMULA_KEYS
-from tailquad_study.definition.study import Document
 
 Loaded = TypeVar("Loaded")
 

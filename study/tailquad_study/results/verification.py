@@ -7,7 +7,7 @@ import numpy as np
 
 from tailquad_engine.ask_tell import Observations
 from tailquad_engine.uncertainty import Z95
-from tailquad_engine.verification.check import ENOUGH_POWER, FACTOR, Finding
+from tailquad_engine.verification.evidence import ENOUGH_POWER, FACTOR, Finding
 from tailquad_engine.verification.intervals import SURELY, gamma_interval
 from tailquad_study.definition.study import Study
 from tailquad_study.results.result import Verification
