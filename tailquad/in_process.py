@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from tailquad.notebook import FullResult, StudyRecord
+from tailquad_adapters.adapter import AdapterWithInputs
 from tailquad_adapters.errors import ModelError, WrongOutputsError
 from tailquad_adapters.fields import checked_outputs
-from tailquad_adapters.inputs import as_models_get
 from tailquad_adapters.outcome import Outcome
 from tailquad_adapters.python.call_model import answer_of
 from tailquad_engine.ask_tell import Observations, Step
@@ -24,7 +24,7 @@ from tailquad_engine.caveats import code_of
 from tailquad_study.definition.bundle import Bundle, StudySource, bundle_of, read_source
 from tailquad_study.definition.doubts import doubts_about
 from tailquad_study.errors import StudyError, StudyWarning
-from tailquad_study.results.figures import figures_of
+from tailquad_study.results.figures import figures_of, with_positions
 from tailquad_study.results.records import HistoryEntry, Purpose
 from tailquad_study.results.result import Progress, Result, reporter
 from tailquad_study.results.verdict import with_verdict
@@ -184,8 +184,7 @@ class LocalStudy:
 
         if study.model is None or self.function is not None:
             for number, values in batch:
-                given = as_models_get(values)
-                own = {name: given[name] for name in study.model_inputs or given}
+                own = study.model.own_inputs(values) if isinstance(study.model, AdapterWithInputs) else {}
                 record(number, _called(self.function, number, own))
             return
         from tailquad_workers.local import run_here  # it needs POSIX, and a function or a formula does not
@@ -200,7 +199,7 @@ class LocalStudy:
         if latest.status == "failed":
             halt = Halt("method", latest.warnings[0])
         status = "failed" if halt else latest.status
-        caveats = [*latest.warnings, *self.notes]
+        caveats, figures = [*latest.warnings, *self.notes], figures_of(study, latest.estimate)
         return with_verdict(
             Result(
                 id=self.id,
@@ -217,7 +216,7 @@ class LocalStudy:
                 message=halt.message if halt else "",
                 fault=halt.fault if halt else None,
                 target_pf=study.target_pf,
-                **figures_of(study, latest.estimate),
+                **(figures if status == "running" else with_positions(study, self.bundle.files, figures)),
             )
         )
 

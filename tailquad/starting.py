@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tailquad_adapters.decks.cards import cards_of, files_named_in, plain, whole_text
-from tailquad_adapters.decks.outline import Outline
+from tailquad_adapters.decks.outline import DeckStep, Outline
 from tailquad_adapters.formulas.template import Template
 from tailquad_adapters.readers.numbers import looks_numeric, read_number
 from tailquad_study.errors import StudyError
@@ -129,11 +129,12 @@ def _with_checks(text: str, outline: Outline, adapter: str, draft: _Draft) -> st
     keys = f'reduce = "max"{frames}, step = {step.number}, {source}'
     if step.procedure == "heat transfer":
         draft.check("temperature", f'quantity = "NT11", {keys}', "overheating", "500 - temperature")
-        requests = ["*NODE OUTPUT\nNT"]
+        wanted = {"NODE": "NT"}
     else:
         draft.check("stress", f'quantity = "MISES", {keys}', "yielding", f"{_strength(outline, draft)} - stress")
         draft.outputs["deflection"] = f'{{ quantity = "U", {keys} }}'
-        requests = ["*NODE OUTPUT\nU", "*ELEMENT OUTPUT\nS"]
+        wanted = {"NODE": "U", "ELEMENT": "S"}
+    requests = [f"*{kind} OUTPUT\n{name}" for kind, name in wanted.items() if not _writes(step, adapter, name)]
     if adapter == "abaqus":
         requests.insert(0, "*OUTPUT, FIELD")
     elif not any(card.keyword.endswith("OUTPUT") for card in step.requests):
@@ -141,6 +142,13 @@ def _with_checks(text: str, outline: Outline, adapter: str, draft: _Draft) -> st
     ends = list(re.finditer(r"(?im)^[ \t]*\*END *STEP", text))
     at = ends[step.number - 1].start() if len(ends) >= step.number else len(text)
     return text[:at] + "".join(f"{each}\n" for each in requests) + text[at:]
+
+
+def _writes(step: DeckStep, adapter: str, name: str) -> bool:
+    """Whether the step already writes this for the whole model. Abaqus's requests also depend on their *OUTPUT."""
+    cards = (card for card in step.cards if card.keyword in ("NODEFILE", "ELFILE", "NODEOUTPUT", "ELEMENTOUTPUT"))
+    whole = (card for card in cards if not card.parameters.keys() & {"NSET", "ELSET"})
+    return adapter == "calculix" and any(name in line for card in whole for line in card.lines)
 
 
 def _strength(outline: Outline, draft: _Draft) -> str:

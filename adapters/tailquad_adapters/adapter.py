@@ -142,6 +142,12 @@ class Adapter(Section):
         """The variables that reach the solver, or None if that cannot be told."""
         return None
 
+    def positions_of(
+        self, places: Collection[str], files: Mapping[str, Path], inputs: Mapping[str, float]
+    ) -> dict[str, list[float]]:
+        """The coordinates of those places of its fields that the model's files locate, at these inputs."""
+        return {}
+
     def prepare(self, folder: Path, inputs: Mapping[str, float], program: Sequence[str]) -> Launch:
         """`folder` holds a copy of the model's files, and `program` starts the solver on this worker."""
         raise NotImplementedError

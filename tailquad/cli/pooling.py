@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from tailquad.cli.locating import connect
 from tailquad.cli.output import Home, Url
-from tailquad.cli.serving import Solvers, require_ray_token, seconds_in, until_signal
-from tailquad.cli.stored import connect
+from tailquad.cli.serving import Solvers, head_to_join, seconds_in, until_signal
 from tailquad_study.errors import SetupError, StudyError
 
 if TYPE_CHECKING:
@@ -93,16 +93,12 @@ def pool(
     from tailquad_workers.pool import JobPlan, Pool, PoolError
 
     settings = Settings.load(home=home, ray_address=address)
-    if settings.ray_address is None:
-        raise SetupError("name the cluster's head with --address or TAILQUAD_RAY_ADDRESS")
-    require_ray_token()
+    address = head_to_join(settings.ray_address)
     options = {key.lstrip("-"): value for key, _, value in (each.partition("=") for each in option or ())}
     if any(re.search(r'["\n\r]', text) for text in (queue or "", account or "", *(option or ()))):
         raise StudyError("--queue, --account and --option cannot hold a quotation mark or a line break")
     times = seconds_in(wall_time, "--wall-time"), seconds_in(idle_time, "--idle-time")
-    plan = JobPlan(
-        cores, *times, settings.ray_address, worker_home or settings.home, queue, account, options, solver or ()
-    )
+    plan = JobPlan(cores, *times, address, worker_home or settings.home, queue, account, options, solver or ())
     configure_logs(settings.log_format)
     place, sizing, stop = connect(url, None if url else home), Sizing(plan), until_signal()
     place.workers()  # a wrong address or token shows at once

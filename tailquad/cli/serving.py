@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from tailquad.cli.locating import connect
 from tailquad.cli.output import Cores, Home, Json, Url, complain, print_json, print_table, say
-from tailquad.cli.stored import connect
 from tailquad_study.errors import SetupError, StudyError
 
 app = typer.Typer()
@@ -48,6 +48,13 @@ def require_ray_token() -> None:
             "a standing cluster needs the same secret in RAY_AUTH_TOKEN on its head, workers and servers; "
             "make one with: openssl rand -hex 32"
         )
+
+
+def head_to_join(address: str | None) -> str:
+    if address is None:
+        raise SetupError("name the cluster's head with --address or TAILQUAD_RAY_ADDRESS")
+    require_ray_token()
+    return address
 
 
 @app.command()
@@ -120,9 +127,7 @@ def worker(
     from tailquad_workers.worker import Shift
 
     settings = Settings.load(home=home, ray_address=address)
-    if settings.ray_address is None:
-        raise SetupError("name the cluster's head with --address or TAILQUAD_RAY_ADDRESS")
-    require_ray_token()
+    address = head_to_join(settings.ray_address)
     for solver_name, _, command in (each.partition("=") for each in solver or ()):
         os.environ[setting_for(solver_name)] = command
         if find_program(solver_name) is None:
@@ -131,7 +136,7 @@ def worker(
     left = min(seconds_in(wall_time, "--wall-time"), float(os.environ.get("SLURM_JOB_END_TIME", "inf")) - time.time())
     shift = Shift(left, time.time() + left, seconds_in(idle_time, "--idle-time"))
     try:
-        run_worker(settings.ray_address, settings.home, cores or os.cpu_count() or 1, name, shift, until_signal())
+        run_worker(address, settings.home, cores or os.cpu_count() or 1, name, shift, until_signal())
     except UnfitError as error:
         raise SetupError(str(error)) from None
 

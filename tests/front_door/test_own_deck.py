@@ -37,6 +37,8 @@ def test_a_starting_study_runs_and_has_the_decks_own_response_at_the_means(tmp_p
     assert numbers_in(report.run.outputs) == pytest.approx(
         {"factor": 32.9, "stress": 0.75, "deflection": 2.5}, rel=2e-3
     )
+    template = (tmp_path / "new" / "template.inp").read_text()
+    assert (template.count("*NODE FILE"), template.count("*EL FILE")) == (1, 1)
     with pytest.raises(StudyError, match="exists, and nothing was written"):
         command("init", tmp_path / "new", "--from", deck)
 

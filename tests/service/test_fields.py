@@ -65,3 +65,15 @@ def test_fields_by_hand(operations):
         operations.hand_in(study_id, b"run,y@0,y@1\n5,1.5,\n")
     with pytest.raises(tailquad.TailquadError, match="a different result"):
         operations.hand_in(study_id, b"run,y@0,y@1\n1,0.5,3\n")
+
+
+def test_the_governing_places_of_a_deck_get_their_coordinates(operations, tmp_path):
+    (deck := tmp_path / "deck.inp").write_text("** {{ x1 }} {{ x2 }}\n*NODE\n1, 0, 0\n2, 1250, 40.5\n")
+    section = {"adapter": "calculix", "template": str(deck), "outputs": {"y": {"quantity": "U1"}}}
+    study_id = submit(operations, {**formula_study("3.5 - y"), "model": section})
+    result = run_to_end(
+        operations, study_id, lambda x: checked_outputs({"y": {"node 1": x["x2"] / 9, "node 2": x["x1"]}})
+    )
+    assert result.positions == {"node 2": [1250, 40.5, 0]}
+    assert "node 2 lies near x, y, z = 1250, 40.5, 0" in str(result)
+    assert "<td>node 2</td><td>1250, 40.5, 0</td>" in operations.report(study_id)

@@ -2,7 +2,10 @@
 
 import codecs
 import itertools
+import shutil
+import tempfile
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
@@ -10,7 +13,9 @@ from pydantic import Field, field_validator
 
 from tailquad_adapters.command import arguments
 from tailquad_adapters.decks.cards import files_named_in
+from tailquad_adapters.decks.centres import positions_in
 from tailquad_adapters.decks.output import DeckOutput
+from tailquad_adapters.errors import ModelError
 from tailquad_adapters.fields import Extreme
 from tailquad_adapters.readers.text import decode, read_text, wide_encoding
 from tailquad_adapters.templated import OutputName, TemplatedModel, files_in
@@ -98,6 +103,20 @@ class DeckModel(TemplatedModel):
 
     def extreme_of(self, output: str) -> Extreme | None:
         return self.outputs[output].extreme if output in self.outputs else None
+
+    def positions_of(
+        self, places: Collection[str], files: Mapping[str, Path], inputs: Mapping[str, float]
+    ) -> dict[str, list[float]]:
+        if self.before:
+            return {}  # they may change the mesh
+        with tempfile.TemporaryDirectory() as temporary, suppress(ModelError, OSError):
+            folder = Path(temporary)
+            for name in self.with_includes(self.template, files):
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(files[name], folder / name)
+            self.render_templates(folder, inputs)
+            return positions_in(folder / self.template[0], places)
+        return {}
 
     def fill(self, folder: Path, inputs: Mapping[str, float]) -> list[list[str]]:
         """Writes the run's files, and gives the commands to run before the solver."""

@@ -121,12 +121,6 @@ class Correlation(Section):
         for (i, first), (j, second) in itertools.combinations(enumerate(self.between), 2):
             yield first, second, value[i][j] if isinstance(value, list) else value
 
-    def __str__(self) -> str:
-        key, value = self.measure
-        copula = f"{self.copula.capitalize()} copula{f' with {self.dof:g} degrees of freedom' if self.dof else ''}, "
-        coefficient = f"a matrix of {key} coefficients" if isinstance(value, list) else f"{key} = {value:g}"
-        return f"{', '.join(self.between)}: {copula * (self.copula != 'gaussian')}{coefficient}"
-
 
 def build_inputs(variables: Mapping[str, Variable], correlations: Sequence[Correlation] = ()) -> Inputs:
     """Raises ValueError with a message that starts with the field at fault."""

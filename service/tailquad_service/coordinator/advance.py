@@ -4,7 +4,8 @@ import logging
 import math
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from tailquad_service.store.schema import OPEN, steps
 from tailquad_study.definition.identity import run_key_of
 from tailquad_study.definition.study import Study, parse_study
 from tailquad_study.results.explanation import explain
-from tailquad_study.results.figures import figures_of
+from tailquad_study.results.figures import figures_of, with_positions
 from tailquad_study.results.result import ACTIVE
 from tailquad_study.runs.judging import Halt, NewRun, halt_after, halt_for_no_answers, judge
 from tailquad_study.runs.observing import FinishedRun, take_step
@@ -66,11 +67,17 @@ def advance(database: Database, study_id: str, cores: int = 1) -> None:
         _step(database, row, study, finished, pending, cores)
 
 
-def _model_inputs(database: Database, study_id: str, study: Study) -> list[str]:
+@contextmanager
+def _files_of(database: Database, study_id: str) -> Iterator[Mapping[str, Path]]:
     with database.read() as connection:
         digests = files.files_of(connection, study_id)
     with tempfile.TemporaryDirectory() as folder:
-        return study.inputs_of_model(files.StoredFiles(database, digests, Path(folder)))
+        yield files.StoredFiles(database, digests, Path(folder))
+
+
+def _model_inputs(database: Database, study_id: str, study: Study) -> list[str]:
+    with _files_of(database, study_id) as on_disk:
+        return study.inputs_of_model(on_disk)
 
 
 def _finished(runs: Sequence[RunPoint]) -> list[FinishedRun]:
@@ -89,12 +96,15 @@ def _step(
     usable = [run for run in finished if run.purpose == "study" or study.method.takes_foreign_runs]
     outcome, observations = take_step(study, _finished(usable), row.state, pending, cores)
     seconds = time.perf_counter() - started
-    analysis = _analysis(study, observations, outcome)
+    analysis, figures = _analysis(study, observations, outcome), figures_of(study, outcome.estimate)
+    if outcome.status != "running":
+        with _files_of(database, row.id) as on_disk:
+            figures = with_positions(study, on_disk, figures)
     new_runs = _new_runs(database, row, study, outcome.points)
     calls = sum(run.purpose != "reused" for run in finished)
     with database.write() as connection:
         if _is_unchanged(connection, row):
-            _store_step(connection, row, study, outcome, calls, seconds)
+            _store_step(connection, row, outcome, figures, calls, seconds)
             studies.change(
                 connection,
                 row.id,
@@ -117,8 +127,9 @@ def _analysis(study: Study, observations: Observations, outcome: Step) -> dict[s
     return analysis.model_dump(mode="json") if analysis else None
 
 
-def _store_step(connection: Connection, row: StudyRow, study: Study, outcome: Step, calls: int, seconds: float) -> None:
-    figures = figures_of(study, outcome.estimate)
+def _store_step(
+    connection: Connection, row: StudyRow, outcome: Step, figures: dict[str, Any], calls: int, seconds: float
+) -> None:
     if figures:
         entry = {"calls": calls, "rounds": row.rounds, "figures": figures, "seconds": seconds}
         connection.execute(insert(steps).values(study_id=row.id, number=row.steps, created_at=Now(), **entry))

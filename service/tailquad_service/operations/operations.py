@@ -223,13 +223,12 @@ class Operations:
 
     def waiting(self) -> list[WaitingRuns]:
         with self.database.read() as connection:
-            counts = attempts.waiting_counts(connection)
-            rows = [studies.get(connection, study_id) for study_id in counts]
+            rows = attempts.waiting_studies(connection)
         models = ((row, parse_model(row.source["model"])) for row in rows)
         return [
             WaitingRuns(
                 study=row.id,
-                runs=counts[row.id],
+                runs=row.pending,
                 cpus=model.cpus,
                 needs=needs_of(model),
                 licences=model.licences_needed,

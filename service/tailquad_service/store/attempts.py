@@ -14,6 +14,7 @@ from tailquad_service.store.rows import (
     AttemptRow,
     OpenAttempt,
     RunDispatch,
+    WaitingStudy,
     columns_of,
     fetch,
 )
@@ -61,11 +62,12 @@ def studies_with_ready_runs(connection: Connection) -> set[str]:
     return set(connection.scalars(select(study_table.c.id).where(study_table.c.status.in_(ACTIVE), ready.exists())))
 
 
-def waiting_counts(connection: Connection) -> dict[str, int]:
-    """The runs that no worker has, by study."""
-    query = select(runs.c.study_id, func.count()).join(study_table)
-    query = query.where(study_table.c.status.in_(ACTIVE), runs.c.status == "pending").group_by(runs.c.study_id)
-    return dict(connection.execute(query).all())
+def waiting_studies(connection: Connection) -> list[WaitingStudy]:
+    """Those with runs that no worker has."""
+    pending = select(func.count()).where(runs.c.study_id == study_table.c.id, runs.c.status == "pending")
+    count = pending.scalar_subquery()
+    query = columns_of(WaitingStudy, study_table, pending=count)
+    return fetch(connection, WaitingStudy, query.where(study_table.c.status.in_(ACTIVE), count > 0))
 
 
 def begin(

@@ -84,6 +84,14 @@ class StudyRow(StudySummary):
 
 
 @dataclass(frozen=True, slots=True)
+class WaitingStudy:
+    id: str
+    source: dict[str, Any]
+    longest_run: float | None
+    pending: int
+
+
+@dataclass(frozen=True, slots=True)
 class RunPoint:
     """A run as the engine needs it."""
 

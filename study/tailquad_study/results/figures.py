@@ -1,6 +1,7 @@
 """From the engine's estimate to the fields of a result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,14 @@ def figures_of(study: Study, estimate: Estimate | None) -> dict[str, Any]:
         "importance": estimate.importance and importance_by_name(study.at(), estimate.importance),
         **_parametric(study, estimate),
     }
+
+
+def with_positions(study: Study, files: Mapping[str, Path], figures: dict[str, Any]) -> dict[str, Any]:
+    """It reads the whole mesh, so it is for a study's last step. A random geometry is taken at its means."""
+    places = [place for each in (figures.get("places") or {}).values() for place in each]
+    if study.model is None or not places:
+        return figures
+    return figures | {"positions": study.model.positions_of(places, files, study.at(figures.get("at")).means) or None}
 
 
 def importance_by_name(study: Study, importance: Sequence[float]) -> dict[str, float]:

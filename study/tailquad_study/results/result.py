@@ -113,6 +113,8 @@ class Result(Record):
     shares: dict[str, float] | None = None
     places: dict[str, dict[str, float]] | None = None
     """For each limit state over a field: the places that govern, each with its part of pf."""
+    positions: dict[str, list[float]] | None = None
+    """The coordinates of those places, once the study has ended and if its deck gives them."""
     importance: dict[str, float] | None = None
     """Of each variable, as far as it is known at this step."""
     at: dict[str, float] | None = None
@@ -166,6 +168,8 @@ class Result(Record):
         for name, places in (self.places or {}).items():
             shown = [f"{label} ({share:.0%})" for label, share in places.items()]
             rows.append(("Governing places", f"{name} at {', '.join(shown[:5])}{', ...' * (len(shown) > 5)}"))
+            if position := (self.positions or {}).get(first := next(iter(places))):
+                rows.append(("Position", f"{first} lies near x, y, z = {', '.join(f'{x:.5g}' for x in position)}"))
         notes = [f"{self.failed_calls} gave no answer"] * bool(self.failed_calls)
         notes += [f"{self.taken_over_calls} taken over from earlier studies"] * bool(self.taken_over_calls)
         notes += [f"{self.reused_calls} earlier ones reused"] * bool(self.reused_calls)

@@ -30,6 +30,8 @@ def _three(stem: str) -> tuple[str, ...]:
 TENSOR_STRAINS = (*STRAINS[:3], "EXY", "EXZ", "EYZ", *STRAINS[3:])
 """CalculiX prints the tensor's shear strains. E12 is Abaqus's, and twice EXY."""
 MECHANICAL_STRAINS = tuple(f"M{name}" for name in TENSOR_STRAINS)
+PERIODIC = unreadable("the results of *STEADY STATE DYNAMICS, HARMONIC=NO are not read")
+
 _NODE, _POINT, _CONTACT = ("node",), ("element", "point"), ("element", "face", "point")
 _KINDS = {
     "displacements": _Kind("U", _NODE, _three("U")),
@@ -114,7 +116,7 @@ def _table(data: bytes, block: Block, frame: Frame, outline: Outline) -> Table:
     places = _NODE if "slave node" in block.caption else kind.places
     load: Callable[[], Rows]
     if frame.procedure == "periodic":
-        load = unreadable("the results of *STEADY STATE DYNAMICS, HARMONIC=NO are not read")
+        load = PERIODIC
     elif not np.isfinite(block.time):
         load = unreadable(rows.not_understood(block.caption))
     elif block.kind.startswith("statistics"):

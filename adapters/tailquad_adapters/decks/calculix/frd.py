@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from tailquad_adapters.decks.calculix.dat import MECHANICAL_STRAINS, TENSOR_STRAINS
+from tailquad_adapters.decks.calculix.dat import MECHANICAL_STRAINS, PERIODIC, TENSOR_STRAINS
 from tailquad_adapters.decks.calculix.frd_file import FrdFile, ResultBlock
 from tailquad_adapters.decks.outline import Outline, family_of
 from tailquad_adapters.decks.quantities import STRESSES
@@ -122,7 +122,7 @@ def _tables(mesh: "_Mesh", frame: Frame, blocks: dict[str, ResultBlock], name: s
         return
     load: Load = partial(_values, mesh.file, blocks[name], min(len(columns), 6))
     if frame.procedure == "periodic":
-        load = unreadable("the results of *STEADY STATE DYNAMICS, HARMONIC=NO are not read")
+        load = PERIODIC
     elif frame.content == "amplitude":
         partner = next((blocks[each] for each in blocks if _IMAGINARY.get(each) == name), None)
         imaginary = partner and partial(_values, mesh.file, partner, min(len(columns), 6))

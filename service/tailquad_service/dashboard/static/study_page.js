@@ -5,7 +5,7 @@ import { closeness, duration, fixed, isActive, moment, percent, probability, val
 import { plotPanel } from "./plot_panel.js";
 import { runsPanel } from "./runs_panel.js";
 import { stateOf } from "./states.js";
-import { analysisCards, definitionCard, parametricCard } from "./study_tables.js";
+import { analysisCards, definitionCard, parametricCard, placesCard } from "./study_tables.js";
 
 const VERDICTS = { met: ["good", "is met"], not_met: ["bad", "is not met"], undecided: ["warn", "is undecided"] };
 const UNATTENDED = "Nothing is working on this study. It goes on when a server starts, or when its command is run again.";
@@ -64,7 +64,7 @@ export function studyPage(id) {
     const describing = (isOld ? part("definition") : Promise.resolve(definition)).then(async (found) => {
       if (isOld) fill(defined, definitionCard((definition = found)));
       const [analysis] = await Promise.all([study.has_analysis && part("analysis"), runs.refresh(definition.inputs)]);
-      fill(drivers, analysis && analysisCards(analysis, definition.inputs));
+      fill(drivers, placesCard(study), analysis && analysisCards(analysis, definition.inputs));
     });
     [history] = await Promise.all([isActive(study) ? part("history").then((page) => page.items) : [], drawing, describing]);
     [shown, fetchedAt] = [study.updated_at, Date.now()];

@@ -32,6 +32,17 @@ export function parametricCard(study, inputs) {
   );
 }
 
+export function placesCard({ places, positions }) {
+  const rows = Object.entries(places ?? {}).flatMap(([name, shares]) => Object.entries(shares).slice(0, 8).map((each) => [name, ...each]));
+  const columns = [
+    ["Limit state", (row) => row[0], "text"],
+    ["Place", (row) => row[1], "text"],
+    ["Near x, y, z", (row) => positions[row[1]]?.map(quantity).join(", "), "text"],
+    ["Share of pf", (row) => percent(row[2]), "number"],
+  ];
+  return positions && card("Where it fails", table(columns, rows, 4));
+}
+
 export function analysisCards(analysis, inputs) {
   const named = ["Variable", ([name]) => withUnit(name, inputs), "text"];
   const number = (heading, key) => [heading, ([, each]) => quantity(each[key]), "number"];
