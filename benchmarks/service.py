@@ -152,17 +152,17 @@ def monte_carlo() -> Iterator[str]:
 def study_page() -> Iterator[str]:
     """A study with 10,000 runs, with nothing in the browser's cache."""
     with _serving() as server, chromium() as browser:
-        study, times = server.client.wait(server.client.submit(_sampled(10_000))), []
+        study, times = server.client.wait(server.client.submit(_sampled(10_000))), list[list[float]]()
         for _ in range(5):
             page, started = browser.new_page(), time.perf_counter()
             page.goto(f"{server.url}/?token={TOKEN}#/studies/{study.id}")
-            page.wait_for_function("() => document.querySelector('td button')")
-            opened = time.perf_counter() - started
-            page.wait_for_function("() => document.querySelector('.plot svg')")
-            times.append((opened, time.perf_counter() - started))
+            times.append([])
+            for shown in (".plot svg", "td button", ".js-plotly-plot svg"):
+                page.wait_for_function(f"() => document.querySelector('{shown}')")
+                times[-1].append(time.perf_counter() - started)
             page.close()
-    table, plot = (statistics.median(each) for each in zip(*times, strict=True))
-    yield f"result and table {table:.2f} s, first plot {plot:.2f} s"
+    plot, table, zooming = (statistics.median(each) for each in zip(*times, strict=True))
+    yield f"first plot {plot:.2f} s, table {table:.2f} s, plots that can be zoomed {zooming:.2f} s"
 
 
 def start_up() -> Iterator[str]:

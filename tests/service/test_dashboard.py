@@ -92,7 +92,7 @@ def assert_markup_is_text(page):
     expect(page.locator(".plot").first).to_be_attached()
     for plot in page.locator(".plot").all():
         plot.scroll_into_view_if_needed()
-        expect(plot.locator("svg").first).to_be_attached()
+        expect(plot.locator(".main-svg").first).to_be_attached()
     expect(page.locator("h1")).to_have_text(f"</script>{MARKUP}")
     assert any(MARKUP in text for text in page.locator(".plot .ytick").all_text_contents())
     assert any(MARKUP in text for text in page.locator(".plot .xtitle").all_text_contents())
@@ -111,6 +111,25 @@ def test_on_a_phone_a_viewer_sees_markup_as_text_and_no_controls(page, server, m
     assert page.locator(".scroll").evaluate_all("all => all.every((each) => each.scrollWidth <= each.clientWidth)")
     assert page.get_by_role("button", name=re.compile("Resume|Verify|Delete")).count() == 0
     assert_accessible(page)
+
+
+def test_the_estimate_is_drawn_with_its_target_while_plotly_is_still_loading(page, marked_up):
+    held = []
+    page.route("**/plotly.min.js", lambda route: held.append(route))
+    with page.expect_request("**/plotly.min.js"):
+        page.goto(f"/?token={TOKEN}#/studies/{marked_up.id}")
+    sketch = page.get_by_role("img", name="Estimate").locator(".sketch")
+    expect(sketch).to_contain_text(re.compile("runs.*failure probability.*target"))
+    last = float(sketch.locator("polyline").last.get_attribute("points").split(",")[-1])
+    ticks = {
+        float(each.text_content()): float(each.get_attribute("y")) - 4
+        for each in sketch.locator("[text-anchor=end]").all()
+    }
+    (low, bottom), (high, top) = min(ticks.items()), max(ticks.items())
+    assert low * (high / low) ** ((last - bottom) / (top - bottom)) == pytest.approx(marked_up.pf)
+    held[0].continue_()
+    expect(page.get_by_role("img", name="Estimate").locator(".main-svg").first).to_be_attached()
+    assert sketch.count() == 0
 
 
 def test_the_report_stands_alone_and_its_study_reproduces_it(page, server, marked_up, tmp_path):

@@ -14,6 +14,8 @@ ACTIVE = ("queued", "running")
 Fault = Literal["study", "model", "infrastructure", "method"]
 """Where the cause of a failed study lies."""
 Verdict = Literal["met", "not_met", "undecided"]
+_STEADY = 0.1
+"""Above this coefficient of variation, a forecast of the runs can be off by several times. So says the dashboard."""
 
 
 class Record(BaseModel):
@@ -173,13 +175,18 @@ class Result(Record):
         notes = [f"{self.failed_calls} gave no answer"] * bool(self.failed_calls)
         notes += [f"{self.taken_over_calls} taken over from earlier studies"] * bool(self.taken_over_calls)
         notes += [f"{self.reused_calls} earlier ones reused"] * bool(self.reused_calls)
-        notes += [f"about {self.runs_to_go} more are needed"] * bool(self.runs_to_go)
+        notes += [f"{self._forecast} more are needed"] * bool(self.runs_to_go)
         rows.append(("Runs", ", ".join([f"{self.calls} in {self.rounds} round{'s' * (self.rounds != 1)}", *notes])))
         if self.verification is not None:
             rows.append(("Verification", self.verification.summary))
         rows += [("Earlier runs", self.notice)] * bool(self.notice and self.status in ACTIVE)
         rows += [("Note", self.message)] * bool(self.message)
         return rows + [("Warning", warning) for warning in self.warnings]
+
+    @property
+    def _forecast(self) -> str:
+        is_steady = self.criterion is not None and self.criterion < _STEADY
+        return f"about {self.runs_to_go}" if is_steady else f"at a first guess {self.runs_to_go}"
 
     def _parametric_rows(self) -> Iterator[tuple[str, str]]:
         for point in self.curve or ():
@@ -222,7 +229,7 @@ class Result(Record):
             )
             parts.append(f"criterion {self.criterion:.3g} ({aim})")
         if self.runs_to_go and self.status in ACTIVE:
-            parts.append(f"about {self.runs_to_go} runs to go")
+            parts.append(f"{self._forecast} runs to go")
         if self.status not in ACTIVE or self.message:
             parts.append(self.message if self.status in ACTIVE else self.status.replace("_", " "))
         return ", ".join(parts)

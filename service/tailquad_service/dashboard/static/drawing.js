@@ -2,9 +2,14 @@
 
 const LIGHT = { "#1b2230": "text", "#5b6577": "faint", "#dde1e8": "line", "#1f5fbf": "accent", "#17703f": "good", "#8a5a00": "warn", "#b42323": "bad" };
 
-export function draw(node, { data, layout }, config) {
+export function inPageColours({ data, layout }) {
   const style = getComputedStyle(document.documentElement);
   const recolour = (key, value) => (/color$/.test(key) && Object.hasOwn(LIGHT, value) ? style.getPropertyValue(`--${LIGHT[value]}`).trim() : value);
-  const figure = JSON.parse(JSON.stringify({ data, layout }), recolour);
-  return window.Plotly.react(node, figure.data, figure.layout, config);
+  return JSON.parse(JSON.stringify({ data, layout }), recolour);
+}
+
+export function draw(node, figure, config) {
+  const { data, layout } = inPageColours(figure);
+  node.querySelector(".sketch")?.remove();
+  return window.Plotly.react(node, data, layout, config);
 }

@@ -2,6 +2,7 @@
 
 import { el } from "./dom.js";
 import { draw } from "./drawing.js";
+import { sketch } from "./sketch.js";
 
 const CONFIG = { responsive: true, displayModeBar: false, showTips: false, doubleClick: "reset" };
 // On a touch screen, a drag must scroll the page until the plot has been zoomed.
@@ -51,6 +52,7 @@ export function plotPanel() {
     const wanted = JSON.stringify([card.figure, dark.matches, card.resets]);
     if (!card.isNear || card.drawn === wanted) return;
     card.drawn = wanted;
+    if (!window.Plotly) card.plot.replaceChildren(sketch(card.figure, card.plot.clientWidth, card.plot.clientHeight) ?? "");
     // While `uirevision` stays the same, Plotly keeps the zoom as new figures arrive.
     const layout = { ...card.figure.layout, dragmode: DRAG, uirevision: card.resets + 1 };
     await loadPlotly().then(takeTurn).then(

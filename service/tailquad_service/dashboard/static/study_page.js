@@ -24,13 +24,14 @@ function headline(study, history) {
   const counted = (count, text) => count && `${count} ${text}`;
   const runs = [`${study.rounds} round${study.rounds === 1 ? "" : "s"}`, counted(study.failed_calls, "with no answer"), counted(study.taken_over_calls, "taken over"), counted(study.reused_calls, "more reused")];
   const seconds = stateOf(study) === "running" && study.runs_to_go ? secondsToGo(study, history) : null;
+  const isSteady = !study.runs_to_go || (study.criterion ?? 1) < 0.1;
   const progress = el("progress", { value: closeness(study), "aria-label": "Toward the stopping rule" });
   return [
     figure(study.curve ? "Highest failure probability" : "Failure probability", probability(study.pf), study.interval && ["95%: ", el("span.whole", {}, study.interval.map(probability).join(" to "))]),
     figure("Reliability index β", fixed(study.beta, 3), study.curve && `at ${valuesOf(study.at)}`),
     figure("Coefficient of variation", percent(study.cov)),
     figure("Runs", `${study.calls.toLocaleString("en")} of ${study.max_calls.toLocaleString("en")}`, runs.filter(Boolean).join(", ")),
-    isActive(study) && figure("Still expected", study.runs_to_go ? `${study.runs_to_go} runs` : progress, seconds ? `about ${duration(seconds)}` : null),
+    isActive(study) && figure(isSteady ? "Still expected" : "Still expected, at a first guess", study.runs_to_go ? `${study.runs_to_go} runs` : progress, seconds ? `about ${duration(seconds)}` : null),
   ];
 }
 
