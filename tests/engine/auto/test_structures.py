@@ -135,4 +135,5 @@ def test_scatter_is_part_of_the_response_and_the_study_settles_for_less_unless_t
 
 def test_the_progress_line_forecasts_the_runs_to_go():
     running = tailquad.Result(id="a", status="running", pf=1e-4, runs_to_go=24)
-    assert running.progress().endswith("about 24 runs to go")
+    assert running.progress().endswith("at a first guess 24 runs to go")
+    assert running.model_copy(update={"criterion": 0.05}).progress().endswith("about 24 runs to go")

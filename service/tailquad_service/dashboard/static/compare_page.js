@@ -17,9 +17,9 @@ const RESULTS = [
   ["Runs", (study) => `${study.calls} in ${study.rounds} rounds`],
 ];
 
-// Each setting under a dotted name, as text.
+// Each setting under its keys, as text.
 function settingsOf({ study, method, files }) {
-  const flat = (name, value) => (value?.constructor === Object ? Object.entries(value).flatMap(([key, each]) => flat(`${name}.${key}`, each)) : [[name, inline(value)]]);
+  const flat = (name, value) => (value?.constructor === Object ? Object.entries(value).flatMap(([key, each]) => flat(`${name} › ${key}`, each)) : [[name, inline(value)]]);
   const hashes = Object.fromEntries(Object.entries(files).map(([name, digest]) => [name, digest.slice(0, 12)]));
   return new Map(Object.entries({ ...study, name: {}, method, files: hashes }).flatMap(([name, value]) => flat(name, value)));
 }
@@ -31,7 +31,8 @@ export function comparePage(ids) {
   async function refresh() {
     const studies = await Promise.all(ids.map((id) => get(`studies/${id}`)));
     settings ??= (await Promise.all(ids.map((id) => get(`studies/${id}/definition`)))).map(settingsOf);
-    const heading = (study) => el("a", { href: `#/studies/${study.id}` }, study.name || study.id);
+    const isShared = (name) => !name || studies.filter((study) => study.name === name).length > 1;
+    const heading = ({ id, name }) => el("a", { href: `#/studies/${id}` }, isShared(name) ? `${name} ${id.slice(0, 6)}` : name);
     const card = (title, first, rows, none) => {
       const columns = [[first, (row) => row[0], "text"], ...studies.map((study, index) => [heading(study), (row) => row[1](study, index) ?? "–", "text"])];
       return el("section.card", {}, el("h2", {}, title), rows.length ? table(columns, rows) : el("p.faint", {}, none));
@@ -43,7 +44,7 @@ export function comparePage(ids) {
       content,
       card("Results", "Figure", RESULTS.filter((row) => studies.some(row[1]))),
       card("Importance", "Variable", [...drivers].map((name) => [name, (study) => percent(study.importance?.[name])]), "It is not known for these studies."),
-      card("Where they differ", "Key", differing.map((name) => [name.replaceAll(".", " › "), (_, index) => settings[index].get(name)?.replace(/^(.{80}).+/, "$1…")]), "They are the same study."),
+      card("Where they differ", "Key", differing.map((name) => [name, (_, index) => settings[index].get(name)?.replace(/^(.{80}).+/, "$1…")]), "They are the same study."),
     );
   }
 

@@ -13,7 +13,14 @@ export function el(tag, properties = {}, ...children) {
 }
 
 function present(children) {
-  return children.flat(Infinity).filter((child) => child || child === 0);
+  return children.flat(Infinity).filter((child) => child || child === 0).flatMap(withWholeNumbers);
+}
+
+// A browser would break a line after the minus of an exponent.
+function withWholeNumbers(child) {
+  if (typeof child !== "string") return child;
+  const whole = (textContent) => Object.assign(document.createElement("span"), { className: "whole", textContent });
+  return child.split(/(\b\d(?:\.\d{1,9})?e-\d{1,3}\b)/).map((part, index) => (index % 2 ? whole(part) : part));
 }
 
 // Replaces the children only if they differ, so polling neither flickers nor takes the focus away.
@@ -38,6 +45,7 @@ export function table(columns, rows, fitting = 3) {
   const cell = (row) => (column, index) => {
     const node = el(`td${classes(column)}`, {}, column[1](row));
     node.dataset.label = headings[index].textContent;
+    node.classList.toggle("long", /\S{12}|.{32}/.test(node.textContent) && node.matches(".text") && !node.querySelector(".badge"));
     return node;
   };
   const body = rows.map((row) => el("tr", {}, columns.map(cell(row))));

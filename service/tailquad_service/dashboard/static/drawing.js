@@ -4,7 +4,8 @@ const LIGHT = { "#1b2230": "text", "#5b6577": "faint", "#dde1e8": "line", "#1f5f
 
 export function inPageColours({ data, layout }) {
   const style = getComputedStyle(document.documentElement);
-  const recolour = (key, value) => (/color$/.test(key) && Object.hasOwn(LIGHT, value) ? style.getPropertyValue(`--${LIGHT[value]}`).trim() : value);
+  const swap = (colour) => (Object.hasOwn(LIGHT, colour) ? style.getPropertyValue(`--${LIGHT[colour]}`).trim() : colour);
+  const recolour = (key, value) => (!/color$/.test(key) ? value : Array.isArray(value) ? value.map(swap) : swap(value));
   return JSON.parse(JSON.stringify({ data, layout }), recolour);
 }
 
