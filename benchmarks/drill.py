@@ -8,6 +8,7 @@ import argparse
 import json
 import os
 import random
+import signal
 import tempfile
 import time
 from collections import Counter, defaultdict
@@ -212,10 +213,11 @@ class Drill:
                 finishes[run].append((started[run, worker], float(moment), worker))
 
         def cause(first: tuple[float, float, str], second: tuple[float, float, str]) -> str:
-            """The earlier of the two to start may be the later to finish."""
-            (start, _, worker), (again, _, _) = sorted([first, second])
+            """If the two overlap, either may be the repeat: a worker that was cut off gets its order late."""
+            (start, end, worker), (again, _, other) = sorted([first, second])
+            suspects = {worker, other} if again < end else {worker}
             for name, spans in causes.items():
-                if any(each == worker and began < again and start - LEASE < ended for each, began, ended in spans):
+                if any(each in suspects and began < again and start - LEASE < ended for each, began, ended in spans):
                     return name
             return "none"
 
@@ -245,6 +247,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     folder = Path(tempfile.mkdtemp(prefix="drill-"))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the hosts are shut down
     print(f"The hosts' logs are in {folder}")
     tally = run_drill(folder, arguments.faults, arguments.seed)
     print(tally)

@@ -97,6 +97,21 @@ def test_a_worker_that_returns_after_its_lease_keeps_its_run(tmp_path):
         assert running.to_the_end(study_id).calls == operations.attempts(study_id).total == 3
 
 
+def test_the_runs_of_a_worker_whose_call_hangs_go_to_another_after_its_lease(tmp_path):
+    for operations in open_operations(tmp_path, lease_seconds=2):
+        running, gate = Coordinating(operations, cut_off=Worker(tmp_path / "one", 4)), tmp_path / "gate"
+        study_id = submit(
+            operations, script_study(tmp_path, f"while not os.path.exists('{gate}'): time.sleep(0.1)", FEW)
+        )
+        running.until(lambda: len(processes_in(tmp_path / "one" / "runs")) == 3)
+        running.cluster.cut_off.add("cut_off")
+        running.until(lambda: not operations.workers().items[0].online)  # noqa: B023
+        running.cluster.members["other"] = Worker(tmp_path / "two", 4, "other")
+        gate.touch()
+        assert running.to_the_end(study_id).calls == 3
+        assert {run.worker for run in operations.evaluations(study_id).items} == {"other"}
+
+
 def test_a_worker_takes_no_run_that_would_outlast_it(operations, tmp_path):
     running = Coordinating(operations, one=Worker(tmp_path, 1, shift=Shift(20, time.time() + 14)))
     study_id = submit(operations, script_study(tmp_path, method=FEW))

@@ -14,6 +14,7 @@ class DirectCluster(Cluster):
     def __init__(self, **workers):
         super().__init__("test", None, 0)
         self.members, self.connected_since = workers, time.monotonic()
+        self.cut_off = set()
 
     def start(self):
         pass
@@ -23,6 +24,8 @@ class DirectCluster(Cluster):
 
     def exchange(self, worker, orders):
         call = Future()
+        if worker in self.cut_off:
+            return call
         try:
             call.set_result(self.members[worker].exchange(orders))
         except Exception as cause:

@@ -36,6 +36,7 @@ class Link:
     """The names that the latest report answers for."""
     _latest: WorkerReport | None = None
     _heard: float = 0.0
+    _is_news: bool = False
     _recorded: tuple[float, object] = (0.0, None)
     _last_event: float = 0.0
     _next_call: float = 0.0
@@ -53,6 +54,10 @@ class Link:
     @property
     def is_responsive(self) -> bool:
         return self.report is not None and time.monotonic() - self._heard < _SILENT_AFTER
+
+    def can_take_runs(self, lease: float) -> bool:
+        """A run that went to a worker whose lease has run out would lose a retry at once."""
+        return self.is_responsive and time.monotonic() - self._heard < lease / 2 and not self.unfitness
 
     @property
     def seconds_to_next_call(self) -> float:
@@ -120,17 +125,22 @@ class Link:
             elif outcome.ending == "done":
                 self._failed_starts.clear()
         self.report = self._latest = report
-        self._heard, self.known_solvers = now, self._asked_for
+        self._heard, self.known_solvers, self._is_news = now, self._asked_for, True
         # Short runs are asked after often, and long ones seldom, unless many workers share the coordinator.
         quickest = _QUICKEST if slowest <= SLOWEST else slowest / 2
         self._next_call = now + min(max((now - self._last_event) / 10, quickest), slowest)
         return ended
 
     def take_back(self, mine: Sequence[OpenAttempt]) -> bool:
-        """A worker that was given up for lost keeps the runs that no other has taken. Says if there were any."""
-        running = {token for token, outcome in self.report.attempts.items() if outcome is None} if self.report else ()
-        taken = False
-        for token in set(running) - {attempt.token for attempt in mine} - self._unwanted - self._foreign:
+        """A worker that was given up for lost keeps the runs that no other has taken. Says if there were any.
+
+        Only a new report shows that it is back. While a call hangs, the last one still lists its runs.
+        """
+        if self.report is None or not self._is_news:
+            return False
+        running = {token for token, outcome in self.report.attempts.items() if outcome is None}
+        self._is_news = taken = False
+        for token in running - {attempt.token for attempt in mine} - self._unwanted - self._foreign:
             with self.database.write() as connection:
                 if attempts.take_back(connection, token):
                     taken = True

@@ -159,7 +159,7 @@ class Coordinator:
         self._cluster.start()
         needs = {need for row in rows for need in needs_of(models[row.id])}
         self._solvers = sorted({*self._solvers[:200], *needs})
-        links = [link for link in self._links.values() if link.is_responsive and not link.unfitness]
+        links = [link for link in self._links.values() if link.can_take_runs(self._settings.lease_seconds)]
         reports = list({link.report.identity: link.report for link in links if link.report}.values())
         if all(needs.issubset(link.known_solvers) for link in links):
             for row, message in zip(rows, self._what_they_wait_for(rows, reports), strict=True):
