@@ -2,7 +2,6 @@
 
 import logging
 import math
-import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -71,8 +70,8 @@ def advance(database: Database, study_id: str, cores: int = 1) -> None:
 def _files_of(database: Database, study_id: str) -> Iterator[Mapping[str, Path]]:
     with database.read() as connection:
         digests = files.files_of(connection, study_id)
-    with tempfile.TemporaryDirectory() as folder:
-        yield files.StoredFiles(database, digests, Path(folder))
+    with files.on_disk(database, digests) as on_disk:
+        yield on_disk
 
 
 def _model_inputs(database: Database, study_id: str, study: Study) -> list[str]:

@@ -1,7 +1,6 @@
 """Checking a new study, and storing it with its files and its reused runs."""
 
 import platform
-import tempfile
 import uuid
 from collections.abc import Mapping
 from functools import cache
@@ -47,8 +46,7 @@ def checked_names(given: Mapping[str, Any]) -> dict[str, Any]:
 def with_its_tables(database: Database, source: Mapping[str, Any], digests: Mapping[str, str]) -> Study:
     with database.read() as connection:
         _require_files(connection, digests)
-    with tempfile.TemporaryDirectory() as folder:
-        on_disk = files.StoredFiles(database, digests, Path(folder))
+    with files.on_disk(database, digests) as on_disk:
 
         def find(name: str) -> Path | None:
             if (plain := str(PurePosixPath(name.replace("\\", "/")))) not in on_disk:
@@ -98,8 +96,7 @@ def submit(
         require_room(connection, max_queue)
         _require_files(connection, digests)
         stored, notes = _earlier_runs(connection, study, model_hash)
-    with tempfile.TemporaryDirectory() as folder:
-        on_disk = files.StoredFiles(database, digests, Path(folder))
+    with files.on_disk(database, digests) as on_disk:
         study.check_against(on_disk)
         if model_key := model_key_of(study, model_hash, on_disk):
             forerunners.give_keys(database, model_hash, on_disk)

@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, delete, exists, insert, or_, select, update
@@ -91,3 +93,10 @@ class StoredFiles(Mapping[str, Path]):
 
     def __len__(self) -> int:
         return len(self._digests)
+
+
+@contextmanager
+def on_disk(database: Database, digests: Mapping[str, str]) -> Iterator[StoredFiles]:
+    """The files in a temporary folder, which is removed at the end."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield StoredFiles(database, digests, Path(folder))
