@@ -65,9 +65,11 @@ def summarise(trials: list[dict[str, Any]]) -> dict[str, str]:
     seconds = np.concatenate([trial["seconds"] for trial in trials])
     return {
         "calls": f"{np.mean([trial['calls'] for trial in trials]):.1f}",
+        "median": f"{np.median([trial['calls'] for trial in trials]):g}",
         "rounds": f"{np.mean([trial['rounds'] for trial in trials]):.1f}",
         "bias": _percent(errors.mean(), "+"),
         "RMS": _percent(np.sqrt(np.mean(errors**2))),
+        "RMS if converged": _percent(np.sqrt(np.mean(errors[converged] ** 2))) if converged.any() else "",
         "converged": f"{converged.sum()}/{len(trials)}",
         "wrong": str(np.sum(converged & (np.abs(errors) > 0.15))),
         "covered": f"{holding}/{len(trials)}" if intervals else "",

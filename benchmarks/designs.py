@@ -38,6 +38,7 @@ class DesignProblem:
 
     def true_betas(self, design: Mapping[str, float], cov: float = 0.007) -> list[float]:
         study, rng, betas = parse_study(self.study).at(design), np.random.default_rng(0), []
+        decades = int(-np.log10(study.target_pf or 1)) + 1
 
         def margins(points: Array) -> list[Array]:
             x = dict(zip(study.random_names, study.inputs.to_physical(points).T, strict=True))
@@ -48,12 +49,11 @@ class DesignProblem:
             def margin(points: Array, index: int = index) -> Array:
                 return margins(points)[index]
 
-            decades = int(-np.log10(study.target_pf or 1)) + 1
-            if (failing := reference.level_of(margin, study.inputs.dimension, decades, rng))[0] <= 0 or (
-                margin(failing[1]) <= 0
-            ).sum() > 50:
-                points = failing[1][margin(failing[1]) <= 0]
-                betas.append(-float(special.ndtri(reference.probability(margin, points, rng, cov)[0])))
+            level, points = reference.level_of(margin, study.inputs.dimension, decades, rng)
+            failing = points[margin(points) <= 0]
+            # A limit state that hardly fails this far out is far safer than the target, and is left out.
+            if level <= 0 or len(failing) > 50:
+                betas.append(-float(special.ndtri(reference.probability(margin, failing, rng, cov)[0])))
         return betas
 
 
@@ -72,10 +72,7 @@ def _truss() -> DesignProblem:
         "model": {"adapter": "manual", "inputs": [*plain.inputs, *parameters]},
         "design": {"minimise": "4*bottom + 4.5*top + 2.5*diagonal"},
     }
-    return DesignProblem(study, TRUSS_OPTIMUM, 150, replace(plain, model=model))
-
-
-TRUSS_OPTIMUM = 10.671
+    return DesignProblem(study, objective=10.671, aim_runs=150, structure=replace(plain, model=model))
 
 
 @cache
@@ -190,10 +187,11 @@ def main() -> None:
     parser.add_argument("--nested", action="store_true", help="run OpenTURNS instead")
     options = parser.parse_args()
     for name in options.names:
-        if options.nested:
-            print(nested_loop(name) if name != "curve" else "", flush=True)
-        for seed in options.seeds * (not options.nested):
-            print(curve_trial(seed) if name == "curve" else design_trial(name, seed), flush=True)
+        if not options.nested:
+            for seed in options.seeds:
+                print(curve_trial(seed) if name == "curve" else design_trial(name, seed), flush=True)
+        elif name != "curve":
+            print(nested_loop(name), flush=True)
 
 
 if __name__ == "__main__":

@@ -53,6 +53,7 @@ class SimulatedWorkers:
     def exchange(self, name: str, orders: Orders) -> WorkerReport:
         held, freed, now = self._held.setdefault(name, {}), self._freed.setdefault(name, []), time.time()
         freed += [held.pop(token)[0] for token in orders.forget if token in held]
+        held.update({token: (now, Outcome("cancelled")) for token in orders.cancel if token in held})
         for job in (job for job in orders.start if job.token not in held):
             number, x = job.runs[0]
             seconds = self._mean_run * random.uniform(0.2, 1.8)
@@ -127,7 +128,7 @@ def measure(settings: Settings, options: argparse.Namespace) -> None:
             print(f"Idle: {_polled(port, ids, 8)}", flush=True)
             actor = start_embedded(SimulatedWorkers, options.cores, options.run)
             coordinator = Coordinator(settings, SimulatedCluster(actor, options.workers))
-            threading.Thread(target=coordinator.run, args=[stop], daemon=True).start()
+            (running := threading.Thread(target=coordinator.run, args=[stop], daemon=True)).start()
 
             def measured() -> tuple[int, list[float]]:
                 time.sleep(1)
@@ -143,6 +144,8 @@ def measure(settings: Settings, options: argparse.Namespace) -> None:
             print(f"With {options.workers} workers, {in_flight} runs in flight and {active} studies: {polls}")
             print(f"{len(waits)} freed cores waited {median:.2f} s, at most {max(waits):.2f} s (99%: {worst:.2f} s)")
             print(f"The coordinator took {own.cpu_percent():.0f}% of a core")
+            stop.set()
+            running.join()
         finally:
             api.kill()
 

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.needs import need
 
-pytest.register_assert_rewrite("tests.support.decks")
+pytest.register_assert_rewrite("tests.support.browsing", "tests.support.decks")
 
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -44,7 +44,8 @@ def operations(tmp_path):
     """On SQLite. A module overrides this fixture to run on both databases."""
     from tests.support.store import open_operations
 
-    yield from open_operations(tmp_path)
+    with open_operations(tmp_path) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")
@@ -52,4 +53,13 @@ def server(tmp_path_factory):
     from benchmarks.lab.processes import Server
 
     with Server(tmp_path_factory.mktemp("server"), settings={"TAILQUAD_LICENCES": "pool=1"}) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need("chromium")
+    from benchmarks.lab.browser import chromium
+
+    with chromium() as running:
         yield running

@@ -54,13 +54,11 @@ def test_a_family_is_scipys_by_its_parameters_its_moments_its_median_or_a_fracti
     assert own.to_normal(own.to_physical(Z[2:-2])) == pytest.approx(Z[2:-2], abs=1e-8)
     if section["distribution"] == "triangular":
         return
-    fixed = {"distribution", "shift", "dof", *["upper"] * (section["distribution"] != "log_uniform")}
-    kept = {
-        key: section[key]
-        for key in section
-        if key in fixed | ({"shape"} if section["distribution"] == "gev" else fixed)
-    }
-    cov = {"cov": oracle.std() / oracle.mean()} if section["distribution"] != "exponential" else {}
+    family = section["distribution"]
+    # The parameters that neither the mean nor the spread settles.
+    fixed = {"distribution", "shift", "dof"} | {"gev": {"shape"}, "log_uniform": set()}.get(family, {"upper"})
+    kept = {key: value for key, value in section.items() if key in fixed}
+    cov = {"cov": oracle.std() / oracle.mean()} if family != "exponential" else {}
     for figures in (
         {"mean": oracle.mean()},
         {"median": oracle.median()},
@@ -80,20 +78,20 @@ def test_a_log_student_has_students_tails_and_no_moments():
 
 
 @pytest.mark.parametrize(
-    ("name", "parameters", "lower_tail", "upper_tail"),
+    ("name", "parameters", "upper_tail"),
     [
-        ("genpareto", {"c": 0.1, "scale": 2}, None, None),
-        ("logistic", {"loc": 3}, None, None),
-        ("invgauss", {"mu": 0.4}, None, None),
-        ("maxwell", {}, None, None),
-        ("moyal", {}, None, lambda x: special.erf(np.exp(-x / 2) / math.sqrt(2))),
-        ("rice", {"b": 1.5}, None, lambda x: stats.ncx2.sf(x**2, 2, 1.5**2)),
+        ("genpareto", {"c": 0.1, "scale": 2}, None),
+        ("logistic", {"loc": 3}, None),
+        ("invgauss", {"mu": 0.4}, None),
+        ("maxwell", {}, None),
+        ("moyal", {}, lambda x: special.erf(np.exp(-x / 2) / math.sqrt(2))),
+        ("rice", {"b": 1.5}, lambda x: stats.ncx2.sf(x**2, 2, 1.5**2)),
     ],
 )
-def test_any_scipy_distribution_has_exact_tails_even_where_scipys_own_are_not(name, parameters, lower_tail, upper_tail):
+def test_any_scipy_distribution_has_exact_tails_even_where_scipys_own_are_not(name, parameters, upper_tail):
     frozen = getattr(stats, name)(**parameters)
     x = Variable(distribution="scipy", name=name, parameters=parameters).marginal.to_physical(Z)
-    tails = np.where(Z < 0, (lower_tail or frozen.cdf)(x), (upper_tail or frozen.sf)(x))
+    tails = np.where(Z < 0, frozen.cdf(x), (upper_tail or frozen.sf)(x))
     assert -np.sign(Z) * special.ndtri(tails) == pytest.approx(Z, abs=1e-6)
 
 

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import tailquad
 from tailquad_engine.methods.registry import METHODS
@@ -14,8 +15,6 @@ QUICK = {"samples": 20_000, "pf_precision": 0.03, "spread_precision": 0.2, "samp
 
 
 def test_the_reference_is_its_quadrature():
-    from scipy import integrate, stats
-
     assert integrate.quad(lambda x: stats.norm.pdf(x) * stats.norm.sf(2.5 + 0.1 * x * x), -9, 9)[0] == pytest.approx(
         CURVED_PF, rel=1e-3
     )

@@ -24,7 +24,8 @@ def bearer(token):
 
 @pytest.fixture
 def operations(tmp_path):
-    yield from open_operations(tmp_path, max_body_mb=1, max_file_mb=2, max_queue=3)
+    with open_operations(tmp_path, max_body_mb=1, max_file_mb=2, max_queue=3) as opened:
+        yield opened
 
 
 @pytest.fixture
@@ -130,10 +131,8 @@ def test_limits(api):
 def test_schemathesis_finds_no_server_error(api, operations):
     study_id = run_to_end(operations, api.post("studies", json={"study": plane()}).json()["id"]).id
     described = schemathesis.openapi.from_asgi("/openapi.json", api.app, headers=bearer("secret"))
-    operations = sorted(
-        (each.ok() for each in described.get_all_operations()), key=lambda each: each.method == "delete"
-    )
-    for operation in operations:
+    calls = sorted((each.ok() for each in described.get_all_operations()), key=lambda each: each.method == "delete")
+    for operation in calls:
 
         @settings(max_examples=25)
         @given(
@@ -146,4 +145,4 @@ def test_schemathesis_finds_no_server_error(api, operations):
             assert case.call(headers=bearer("secret")).status_code < 500
 
         check()
-    assert len(operations) > 20
+    assert len(calls) > 20

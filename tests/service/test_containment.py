@@ -28,7 +28,7 @@ def ready(operations):
 
 
 def test_any_text_can_be_stored_and_shown(database_url, tmp_path):
-    for operations in open_operations(tmp_path, database_url):
+    with open_operations(tmp_path, database_url) as operations:
         body = r"""
         odd = os.fsdecode(b'Tr\xe4ger') + '\0'
         os.write(1, b'\xff\0')
@@ -83,29 +83,29 @@ def test_a_worker_that_is_unfit_gets_no_run_and_everyone_is_told(running, tmp_pa
 
 
 def test_a_worker_that_returns_after_its_lease_keeps_its_run(tmp_path):
-    for operations in open_operations(tmp_path, lease_seconds=2):
+    with open_operations(tmp_path, lease_seconds=2) as operations:
         running, gate = Coordinating(operations, one=(worker := Worker(tmp_path, 4))), tmp_path / "gate"
         study_id = submit(
             operations, script_study(tmp_path, f"while not os.path.exists('{gate}'): time.sleep(0.1)", FEW)
         )
         running.until(lambda: len(processes_in(tmp_path / "runs")) == 3)
         running.cluster.members.clear()
-        running.until(lambda: all(each.ending for each in operations.attempts(study_id).items))  # noqa: B023
+        running.until(lambda: all(each.ending for each in operations.attempts(study_id).items))
         running.cluster.members["one"] = worker
-        running.until(lambda: not any(each.ending for each in operations.attempts(study_id).items))  # noqa: B023
+        running.until(lambda: not any(each.ending for each in operations.attempts(study_id).items))
         gate.touch()
         assert running.to_the_end(study_id).calls == operations.attempts(study_id).total == 3
 
 
 def test_the_runs_of_a_worker_whose_call_hangs_go_to_another_after_its_lease(tmp_path):
-    for operations in open_operations(tmp_path, lease_seconds=2):
+    with open_operations(tmp_path, lease_seconds=2) as operations:
         running, gate = Coordinating(operations, cut_off=Worker(tmp_path / "one", 4)), tmp_path / "gate"
         study_id = submit(
             operations, script_study(tmp_path, f"while not os.path.exists('{gate}'): time.sleep(0.1)", FEW)
         )
         running.until(lambda: len(processes_in(tmp_path / "one" / "runs")) == 3)
         running.cluster.cut_off.add("cut_off")
-        running.until(lambda: not operations.workers().items[0].online)  # noqa: B023
+        running.until(lambda: not operations.workers().items[0].online)
         running.cluster.members["other"] = Worker(tmp_path / "two", 4, "other")
         gate.touch()
         assert running.to_the_end(study_id).calls == 3

@@ -7,38 +7,20 @@ import re
 import tomllib
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import tailquad
-from benchmarks.lab.browser import chromium
 from benchmarks.lab.processes import TOKEN, wait_for
-from tests.support.needs import need
+from tests.support.browsing import assert_accessible, watched_page
 from tests.support.studies import STANDARD, formula_study, numbers_of, script_study
 
 MARKUP = "<b>x</b><img src=y>"
-expect.set_options(timeout=90_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    need("chromium")
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture
 def page(browser, server):
-    """Fails its test on a console error, or on a request to anywhere else."""
-    context, problems = browser.new_context(base_url=server.url), []
-    page = context.new_page()
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", problems.append)
-    page.on("request", lambda request: request.url.startswith((server.url, "file:")) or problems.append(request.url))
-    page.problems = problems
-    yield page
-    context.close()
-    assert problems == []
+    with watched_page(browser, server.url) as opened:
+        yield opened
 
 
 @pytest.mark.slow
@@ -49,6 +31,7 @@ def test_sign_in_submit_cancel_resume_converge_and_open_a_failed_runs_log(page, 
     """
     path = script_study(tmp_path, body)
     page.goto("/")
+    assert_accessible(page)
     page.keyboard.type(TOKEN)
     page.keyboard.press("Enter")
     page.get_by_role("link", name="New study").press("Enter")
@@ -71,6 +54,7 @@ def test_sign_in_submit_cancel_resume_converge_and_open_a_failed_runs_log(page, 
     page.keyboard.press("Escape")
     page.get_by_role("link", name="Workers").click()
     expect(page.locator("main")).to_contain_text("online")
+    assert_accessible(page)
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("Token")).to_be_visible()
 
@@ -80,12 +64,6 @@ def marked_up(server):
     variables = {"a": {**STANDARD, "unit": MARKUP}, "b": STANDARD, "c": STANDARD}
     study = {"name": f"</script>{MARKUP}", "variables": variables, "limit_states": {MARKUP: "3 - a", "g": "3.2 - b"}}
     return server.client.wait(server.client.submit({**study, "target_beta": 2}), 200)
-
-
-def assert_accessible(page):
-    found = Axe().run(page).response["violations"]
-    serious = [each for each in found if each["impact"] in ("serious", "critical")]
-    assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
 
 
 def assert_markup_is_text(page):

@@ -23,7 +23,8 @@ def model(x):
 
 @pytest.fixture
 def operations(tmp_path, database_url):
-    yield from open_operations(tmp_path, database_url)
+    with open_operations(tmp_path, database_url) as opened:
+        yield opened
 
 
 def test_a_stored_study_ends_as_one_in_process_and_its_fields_come_only_on_request(operations):

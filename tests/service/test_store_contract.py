@@ -22,7 +22,8 @@ LOST = Outcome("worker_lost", message="gone")
 
 @pytest.fixture
 def operations(tmp_path, database_url):
-    yield from open_operations(tmp_path, database_url)
+    with open_operations(tmp_path, database_url) as opened:
+        yield opened
 
 
 class Started:
@@ -183,3 +184,4 @@ def test_studies_are_searched_and_sorted(operations):
 
     assert (names(order="name"), names(order="highest_pf"), names(order="lowest_pf")) == ([*"AbT"], [*"bAT"], [*"AbT"])
     assert (names(search="TIE 100"), names(search="%"), names(search=study_id[:9])) == (["b"], ["b"], ["T"])
+    assert names(search=f"tower {study_id[:2]}") == []

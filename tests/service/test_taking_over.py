@@ -20,14 +20,14 @@ VARIABLES = {"x1": STANDARD, "x2": {"distribution": "normal", "mean": 0.25, "std
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
-    for operations in open_operations(folder):
+    with open_operations(folder) as operations:
         path = script_study(folder, BODY, {"max_calls": 12})
         study = {**json.loads(path.read_text()), "variables": VARIABLES}
         running = Coordinating(operations, one=Worker(folder, 4))
 
         def run(fresh=False, **changes):
-            path.write_text(json.dumps(study | changes))  # noqa: B023
-            return running.to_the_end(store_bundle(running.operations, load_bundle(path), fresh)[0])  # noqa: B023
+            path.write_text(json.dumps(study | changes))
+            return running.to_the_end(store_bundle(running.operations, load_bundle(path), fresh)[0])
 
         yield run, run(), operations
 

@@ -1,14 +1,14 @@
 """Driving stored studies from a test, with no coordinator's process and no Ray."""
 
+from contextlib import closing, contextmanager
+
 from tailquad.local_home import store_bundle
 from tailquad_adapters.outcome import Outcome
 from tailquad_service.coordinator.advance import advance
 from tailquad_service.operations.operations import Operations
 from tailquad_service.settings import Settings
 from tailquad_service.store import evaluations
-from tailquad_service.store.rows import (
-    RunValues,
-)
+from tailquad_service.store.rows import RunValues
 from tailquad_service.store.schema import OPEN
 from tailquad_study.definition.bundle import load_bundle
 from tailquad_study.definition.study import parse_study
@@ -16,10 +16,11 @@ from tailquad_study.results.result import ACTIVE
 from tailquad_study.runs.judging import judge
 
 
+@contextmanager
 def open_operations(home, url=None, **settings):
     operations = Operations(Settings(home=home, database_url=url, **settings))
-    yield operations
-    operations.database.close()
+    with closing(operations.database):
+        yield operations
 
 
 def submit(operations, study):

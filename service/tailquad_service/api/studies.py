@@ -59,7 +59,7 @@ def list_studies(
     search: Annotated[str, Query(max_length=200)] = "",
     order: StudyOrder = "newest",
 ) -> Response:
-    """Each word of `search` must be in a study's name, or begin its id."""
+    """Each word of `search` must be in a study's name, or be at least the first 6 characters of its id."""
     return with_etag(request, operations.studies(limit, offset, status, search, order))
 
 

@@ -76,12 +76,11 @@ def page(
     search: str = "",
     order: StudyOrder = "newest",
 ) -> tuple[list[StudySummary], int]:
-    """Each word of `search` must be in the name, or begin the id."""
+    """Each word of `search` must be in the name, or begin the id. A short one would begin many ids by chance."""
     wanted = [] if status is None else [studies.c.status == status]
-    wanted += [
-        studies.c.name.icontains(word, autoescape=True) | studies.c.id.startswith(word, autoescape=True)
-        for word in search.split()
-    ]
+    for word in search.split():
+        in_name = studies.c.name.icontains(word, autoescape=True)
+        wanted.append(in_name | studies.c.id.startswith(word, autoescape=True) if len(word) >= 6 else in_name)
     query = _SUMMARY.where(*wanted).order_by(_ORDERS[order], _ORDERS["newest"], studies.c.id)
     total = connection.scalar(select(func.count()).select_from(studies).where(*wanted))
     return fetch(connection, StudySummary, query.limit(limit).offset(offset)), total or 0
