@@ -3,6 +3,7 @@
 If it must end, it says why on standard output.
 """
 
+import gc
 import json
 import logging
 import os
@@ -12,14 +13,20 @@ import threading
 
 
 def main() -> int:
+    # Looking for garbage among the imports would take a quarter of their time, and find none.
+    gc.disable()
     from tailquad_service.coordinator.loop import Coordinator, log
     from tailquad_service.logs import configure_logs
     from tailquad_service.settings import Settings
     from tailquad_workers.cluster import Cluster, ClusterLostError
 
+    gc.freeze()
+    gc.enable()
     request = json.loads(sys.stdin.buffer.readline())
     settings = Settings(**request["settings"])
     configure_logs(settings.log_format, logging.INFO)
+    coordinator = Coordinator(settings, Cluster(settings.ray_address, settings.home, request["cores"]), request["only"])
+    coordinator.warm_up()
     stop = threading.Event()
 
     def await_end_of_input() -> None:
@@ -30,7 +37,7 @@ def main() -> int:
     threading.Thread(target=await_end_of_input, daemon=True).start()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     try:
-        Coordinator(settings, Cluster(settings.ray_address, settings.home, request["cores"]), request["only"]).run(stop)
+        coordinator.run(stop)
     except ClusterLostError as error:
         log.error("%s", error)
         print(error, flush=True)

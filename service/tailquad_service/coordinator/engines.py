@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import Counter
@@ -47,8 +48,8 @@ def _advance(url: str, study_id: str, cores: int) -> None:
         time.sleep(1)
 
 
-def _new_pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+def _new_pool(start_method: str = "spawn") -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context(start_method), _end_with_parent)
 
 
 @dataclass
@@ -63,6 +64,15 @@ class Engines:
         self._url, self._wake = url, wake
         self._lanes = [_Lane() for _ in range(count)]
         self._crashes: Counter[str] = Counter()
+
+    def fork_first_lane(self) -> None:
+        """Saves the seconds that a new process spends on imports.
+
+        It is safe only on Linux, and before this process has a second thread or a connection to the database.
+        """
+        if sys.platform == "linux" and threading.active_count() == 1:
+            self._lanes[0].pool = _new_pool("fork")
+            self._lanes[0].pool.submit(os.getpid)  # a pool starts its process with its first call
 
     def offer(self, study_id: str, cores: int) -> None:
         """Starts the study's step, unless it has begun or every lane is taken."""

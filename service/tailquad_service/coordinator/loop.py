@@ -53,6 +53,10 @@ class Coordinator:
         self._solvers: list[str] = []
         self._was_busy = False
 
+    def warm_up(self) -> None:
+        """For a coordinator with a process of its own, before anything else has happened in that."""
+        self._engines.fork_first_lane()
+
     def run(self, stop: threading.Event) -> None:
         if self._only is None:
             self._cluster.start()
