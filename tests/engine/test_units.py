@@ -20,6 +20,7 @@ def two_modes(stress_unit, sag_unit, betas=(2.2, 2.0), **method):
     return {"variables": standard_normals(3), "limit_states": limit_states, "method": method}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_the_same_points_and_the_same_answer(name):
     """The units are powers of 2, which leave every rounding as it is."""

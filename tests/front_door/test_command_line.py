@@ -65,6 +65,7 @@ def test_the_same_study_gives_its_stored_result_and_an_edited_one_is_new(tmp_pat
     assert run(plane())[1] != first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("returned", "message"), [("{'z': 1}", "unknown name 'y'"), ("dict(z=1)", "run [12]: limit_states.g uses 'y'")]
 )
@@ -90,7 +91,8 @@ def test_check_shows_moments_and_outputs_and_warns_of_impossible_inputs(tmp_path
 
 @pytest.mark.slow
 def test_a_manual_study_by_command(tmp_path):
-    (tmp_path / "study.json").write_text(json.dumps({**formula_study("3 - y"), "model": {"adapter": "manual"}}))
+    study = {**formula_study("3 - y", name="form"), "model": {"adapter": "manual"}}
+    (tmp_path / "study.json").write_text(json.dumps(study))
     code = command_line("run", "study.json", cwd=tmp_path).returncode
     while code == 4:
         command_line("batch", "study.json", "-o", "batch.csv", cwd=tmp_path)

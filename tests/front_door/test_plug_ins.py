@@ -12,6 +12,8 @@ from tests.support.manual import BLOCK
 from tests.support.needs import ROOT
 from tests.support.studies import command_line, numbers_of, plane
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -24,7 +26,6 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.slow
 def test_it_runs_on_a_worker_and_in_the_engines_process_as_it_does_in_one(folder):
     installed = {"PYTHONPATH": str(folder / "site")}
     done = command_line("run", "bench.toml", "--json", cwd=folder, **installed)

@@ -14,6 +14,8 @@ from benchmarks.lab.processes import TOKEN, wait_for
 from tests.support.browsing import assert_accessible, watched_page
 from tests.support.studies import STANDARD, formula_study, numbers_of, script_study
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<b>x</b><img src=y>"
 
 
@@ -23,7 +25,6 @@ def page(browser, server):
         yield opened
 
 
-@pytest.mark.slow
 def test_sign_in_submit_cancel_resume_converge_and_open_a_failed_runs_log(page, tmp_path):
     body = f"""
         while not os.path.exists('{tmp_path}/gate'): time.sleep(0.1)
@@ -134,7 +135,6 @@ def test_a_refusal_and_a_missing_study_are_explained(page):
     page.problems[:] = [each for each in page.problems if "status of 4" not in str(each)]
 
 
-@pytest.mark.slow
 def test_a_study_is_copied_edited_compared_verified_and_deleted(page, server, marked_up):
     page.emulate_media(color_scheme="dark")
     page.goto(f"/?token={TOKEN}#/studies/{marked_up.id}")
@@ -187,7 +187,6 @@ def test_a_study_is_copied_edited_compared_verified_and_deleted(page, server, ma
     page.problems[:] = [each for each in page.problems if "status of 404" not in str(each)]  # a poll in flight
 
 
-@pytest.mark.slow
 def test_a_manual_batch_is_fetched_and_handed_in(page, server, tmp_path):
     study = server.client.submit({**formula_study("3 - y"), "model": {"adapter": "manual"}})
     page.goto(f"/?token={TOKEN}#/studies/{study.id}")

@@ -43,6 +43,7 @@ def test_a_newer_format_is_refused(database_url):
         Database.open(database_url)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", FORMATS)
 def test_a_frozen_database_opens_whole_and_its_studies_go_on(version, tmp_path):
     with closing(sqlite3.connect(tmp_path / "tailquad.db")) as connection:

@@ -98,6 +98,7 @@ def test_a_verification_under_way_in_format_0001_is_concluded_from_its_own_runs(
     assert (result.verification.pf, result.verification.agrees) == (pytest.approx(sum(failed) / drawn), False)
 
 
+@pytest.mark.slow
 def test_verification_flags_a_missed_region_and_the_study_then_learns_it(operations, tmp_path):
     def with_second_region(x):
         return {"y": abs(plane_model(x)["y"]) if x["x1"] ** 2 + x["x2"] ** 2 < 25 else plane_model(x)["y"]}
@@ -160,6 +161,7 @@ def test_a_cell_that_is_no_result_is_no_collapse_and_a_mistake_can_be_corrected(
     assert [run.outputs for run in operations.evaluations(manual).items[:3]] == [{"y": 0}, None, {"y": 0.5}]
 
 
+@pytest.mark.slow
 def test_a_random_field_is_explained_as_a_whole_and_its_runs_are_reused(operations, tmp_path):
     field = {"distribution": "lognormal", "mean": 1, "cov": 0.2, "length": 9, "points": [0, 1, 2, 3], "terms": 2}
     path = edited(script_study(tmp_path), random_fields={"E": field}, limit_states={"g": "4 * mean(E) - y"})

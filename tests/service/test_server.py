@@ -5,8 +5,10 @@ import signal
 import threading
 from itertools import pairwise
 
+import psutil
 import pytest
 
+import tailquad
 from benchmarks.lab.processes import TOKEN, Server, processes_in, wait_for
 from tests.support.studies import command_line, numbers_of, plane, script_study, undisturbed_numbers
 
@@ -44,6 +46,18 @@ def test_one_studys_trouble_does_not_touch_another(server, tmp_path):
     client.cancel(waiting)
 
 
+def test_a_study_goes_on_when_the_engines_processes_are_killed(server):
+    study = server.client.submit(plane())
+    wait_for(lambda: server.client.status(study).calls, "the first step")
+    # Only the engine's processes give way to others.
+    own = psutil.Process(server.process.pid)
+    (coordinator,) = (each for each in own.children() if "tailquad_service.coordinator" in each.cmdline())
+    engines = [each for each in coordinator.children() if each.nice() > own.nice()]
+    for each in engines:
+        each.kill()
+    assert engines and numbers_of(server.client.wait(study, 200)) == numbers_of(tailquad.estimate(plane()))
+
+
 def test_cancel_stops_the_solvers_and_resume_goes_on(server, tmp_path):
     client, gate = server.client, tmp_path / "gate"
     study = client.submit(script_study(tmp_path, f"while not os.path.exists('{gate}'): time.sleep(0.1)"))
@@ -64,6 +78,7 @@ def test_cheap_runs_go_in_chunks_and_a_fault_in_one_gets_its_own_record(server, 
     assert "AssertionError" in server.client.log(result, failed[0].number)
 
 
+@pytest.mark.slow
 def test_the_remote_commands(server, tmp_path):
     def printed(*arguments):
         done = command_line(*arguments, "--json", cwd=tmp_path, TAILQUAD_URL=server.url, TAILQUAD_TOKEN=TOKEN)

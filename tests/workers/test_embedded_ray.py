@@ -2,12 +2,15 @@ import json
 import re
 import subprocess
 
+import pytest
+
 from benchmarks.lab.network import Host
 from benchmarks.lab.processes import TAILQUAD, clean_environment
 from tests.support.needs import need
 from tests.support.studies import script_study
 
 
+@pytest.mark.slow
 def test_it_listens_on_and_talks_to_loopback_only(tmp_path):
     """On a host with an address and a default route, both of which lead nowhere."""
     need("namespaces", "strace")
