@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SLOW ?= slow
 BIN := .venv/bin
 # The tests start many processes, which would each compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,7 +16,7 @@ test: .venv/test-ready
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not deployment" $(TESTS)
 
 test-slow: .venv/test-ready
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "$(SLOW)" $(TESTS)
 
 # As root, with the Debian packages that docs/architecture.md lists.
 test-deployment: .venv/test-ready

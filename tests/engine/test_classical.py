@@ -60,6 +60,7 @@ def test_no_failure_in_reach_is_a_failure_of_the_method(name):
     ids=lambda each: each["name"] if isinstance(each, dict) else "",
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_stated_cov_is_the_scatter_over_seeds(method, beta):
     across = np.linspace(-9, 9, 3601)
     pf = special.ndtr(-beta - 0.1 * across**2) @ np.exp(-(across**2) / 2) * 0.005 / np.sqrt(2 * np.pi)

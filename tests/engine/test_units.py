@@ -36,6 +36,7 @@ def test_the_same_points_and_the_same_answer(name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_limit_state_in_pascals_is_seen_beside_one_in_metres():
     result = tailquad.estimate(two_modes(4e7, 0.001, (4.2, 4.0), name="sbalq", max_calls=120))
     assert (result.status, result.warning_codes) == ("converged", ["unguarded_method"])

@@ -24,6 +24,7 @@ def outputs_at_means(name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "solver", "pf"),
     [
@@ -44,6 +45,7 @@ def test_it_converges(name, solver, pf):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "most_runs"), [("panel", 60), ("hole", 80)])
 def test_it_converges_and_is_verified(name, most_runs, tmp_path):
     need("calculix", "gmsh")
@@ -205,6 +207,7 @@ def test_each_element_of_the_timber_beam_gets_its_own_stiffness():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_lightest_section_is_that_of_beam_theory():
     need("calculix")
     result = tailquad.estimate(EXAMPLES / "section")
@@ -217,6 +220,7 @@ def test_the_lightest_section_is_that_of_beam_theory():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_frames_fragility_rises_through_its_median():
     need("openseespy")
     result = tailquad.estimate(EXAMPLES / "frame/fragility.toml")

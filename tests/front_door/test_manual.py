@@ -15,15 +15,17 @@ from tests.support.needs import ROOT, need
 from tests.support.studies import plane
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LONG = ("tutorial", "tutorial-shell", "curves-and-designs")
 INTERPRETERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_blocks_run_and_its_links_lead_somewhere(page, tmp_path, request):
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.stem in LONG)) for page in PAGES]
+)
+def test_a_pages_blocks_run(page, tmp_path, request):
     need("calculix", "curl")
-    text = page.read_text("utf-8")
-    for note, language, code in BLOCK.findall(text):
+    for note, language, code in BLOCK.findall(page.read_text("utf-8")):
         if note.startswith("file: "):
             path = tmp_path / note.removeprefix("file: ")
             path.parent.mkdir(exist_ok=True)
@@ -39,7 +41,11 @@ def test_a_pages_blocks_run_and_its_links_lead_somewhere(page, tmp_path, request
             assert done.returncode == 0, code + done.stderr
             if "curl" in code:
                 assert json.loads(done.stdout)["status"] == "converged"
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.is_file()
         if anchor:
