@@ -10,7 +10,8 @@ install = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 
 demo: .venv/demo-ready
 	$(BIN)/tailquad run examples/dome/study.toml
-	@echo 'The exact answer is 1.96e-07. Next: . .venv/bin/activate && tailquad init --list'
+	@echo 'The exact answer is 1.96e-07. The two warnings are expected: this published problem takes A and E as normal.'
+	@echo 'Next: . .venv/bin/activate && tailquad init --list'
 
 test: .venv/test-ready
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not deployment" $(TESTS)
