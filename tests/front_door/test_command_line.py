@@ -91,8 +91,7 @@ def test_check_shows_moments_and_outputs_and_warns_of_impossible_inputs(tmp_path
 
 @pytest.mark.slow
 def test_a_manual_study_by_command(tmp_path):
-    study = {**formula_study("3 - y", name="form"), "model": {"adapter": "manual"}}
-    (tmp_path / "study.json").write_text(json.dumps(study))
+    (tmp_path / "study.json").write_text(json.dumps({**formula_study("3 - y"), "model": {"adapter": "manual"}}))
     code = command_line("run", "study.json", cwd=tmp_path).returncode
     while code == 4:
         command_line("batch", "study.json", "-o", "batch.csv", cwd=tmp_path)
