@@ -18,7 +18,8 @@ from tailquad_engine.problem.ask_tell import StepInput
 from tailquad_engine.problem.state import StatePart
 from tailquad_engine.surrogate.system import SystemSurrogate
 
-_MOST_STENCILS = 3
+_MOST_STENCILS, _MOST_RUNS = 3, 20
+"""None is begun once those before it have taken so many runs."""
 _RETREAT = 0.7
 """As a share of the known region's distance from the origin."""
 _OVERSHOOT = 1.3
@@ -30,12 +31,13 @@ _NEARER = (1.0, 0.85)
 class FollowUp(StatePart):
     alarms: list[Alarm] = Field([])
     stencils: int = 0
+    runs: int = 0
     descents: list[list[float]] = Field([])
     descents_were_safe: bool = False
 
     @property
     def may_go_on(self) -> bool:
-        return self.stencils < _MOST_STENCILS
+        return self.stencils < _MOST_STENCILS and self.runs < _MOST_RUNS
 
     def next_runs(
         self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput
@@ -60,7 +62,7 @@ class FollowUp(StatePart):
                     return runs[[key not in asked for key in keys_of(runs)]], "stencil"
             self.alarms.pop(0)
             if not is_explained:
-                self.stencils += 1
+                self.stencils, self.runs = self.stencils + 1, self.runs + len(stencil)
                 values = np.array([known[key] for key in keys_of(np.vstack([point, stencil]))])
                 rises = np.nan_to_num(values[1:] - values[0])[:, system.members[alarm.limit_state]]
                 descents = _descents(point, -rises @ (stencil - point), distance)

@@ -124,11 +124,14 @@ class Guard:
         return np.reshape(probes, (-1, inputs.dimension))
 
     def _corners(self, left: Array, inputs: Inputs, reach: float, rng: np.random.Generator) -> Array:
-        """Normal scores toward clusters of the directions that are left, at full reach and nearer."""
+        """Normal scores toward clusters of the directions that are left, at full reach and nearer.
+
+        No variable is left exactly at its median: a member without any bow does not buckle.
+        """
         aims = left[rng.integers(len(left), size=_CANDIDATES)]
         aims[::2] = unit_rows((aims[::2] @ left.T > 0.5 / np.sqrt(self.dimension)) @ left)
         aims = unit_rows(inputs.correlate(aims))
         farthest = reach * np.sqrt(self.dimension)
         radii = np.exp(rng.uniform(np.log(min(1.05 * self.distance, farthest)), np.log(farthest), (_CANDIDATES, 1)))
         radii[: _CANDIDATES // 2] = 100 * farthest
-        return radii * aims
+        return radii * aims + rng.uniform(-0.5, 0.5, aims.shape)

@@ -23,8 +23,6 @@ Role = Literal["learning", "confirmation", "probe", "stencil"]
 _WORST_MISS = 3.0
 _SCORES = np.array([-_WORST_MISS, -Z95, -1.0, 0.0, 1.0, Z95, _WORST_MISS])
 _KEPT = 200
-_LUCK = 1.2
-"""A study stops at the first step at which its error looks small. This heuristic factor allows for that."""
 _HALF_LIFE = 4.0
 """In runs, of a miss's weight. It grows to a quarter of the misses, as each step changes the surrogate less."""
 _FADING = 0.7
@@ -133,7 +131,7 @@ class Predictions(StatePart):
         misses = np.array(self.misses[::-1])
         weights = 0.5 ** (np.arange(len(misses)) / max(_HALF_LIFE, len(misses) / _HALF_LIFE))
         found = np.sqrt((2 + weights @ misses**2) / (2 + weights.sum())) if len(misses) else np.empty(0)
-        return (_LUCK * np.maximum(found, 1.0)).tolist()
+        return np.maximum(found, 1.0).tolist()
 
 
 def _expectations(limit_state: LimitState, points: Array) -> list[Expectation]:

@@ -12,7 +12,7 @@ from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
-from tailquad_engine.surrogate.places import missed_places
+from tailquad_engine.surrogate.places import missed_places, runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
 
 _AUDIT_VALUES, _AUDIT_SAMPLES = 1_000_000, (1200, 4000)
@@ -32,11 +32,7 @@ def with_governing_places(
 
     Also gives the share of pf that the surrogate had missed.
     """
-    carried = {
-        index: piece
-        for index, fitted in enumerate(surrogate.limit_states)
-        if (piece := fitted.formula) and len(piece.places) < piece.formulation.places
-    }
+    carried = _with_places_left(surrogate)
     places_in_all = sum(piece.formulation.places for piece in carried.values())
     limit_states, total = list(surrogate.limit_states), 0.0
     for _ in range(_MOST_AUDITS * bool(carried)):
@@ -56,6 +52,22 @@ def with_governing_places(
         if share < _NEGLIGIBLE_MISS:
             break
     return surrogate, total
+
+
+def with_runners_up(surrogate: SystemSurrogate, density: Mixture, rng: np.random.Generator) -> SystemSurrogate:
+    """Places are picked by a rough model, which can put two that are nearly as bad in the wrong order."""
+    limit_states = list(surrogate.limit_states)
+    for index, piece in _with_places_left(surrogate).items():
+        points = density.draw(_AUDIT_SAMPLES[0], rng)[0]
+        points = rng.permutation(points[piece.mean(points) <= 0])[: _AUDIT_VALUES // piece.formulation.places + 1]
+        if len(points):
+            limit_states[index] = replace(limit_states[index], formula=piece.with_places(runners_up(piece, points)))
+    return replace(surrogate, limit_states=limit_states)
+
+
+def _with_places_left(surrogate: SystemSurrogate) -> dict[int, FormulaPiece]:
+    pieces = {index: each.formula for index, each in enumerate(surrogate.limit_states) if each.formula}
+    return {index: piece for index, piece in pieces.items() if len(piece.places) < piece.formulation.places}
 
 
 def governing_places(

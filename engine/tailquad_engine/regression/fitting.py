@@ -101,7 +101,7 @@ class Fit:
 
     @property
     def is_outlying(self) -> Mask:
-        return ~self.data.readings.is_censored & (self.sites.variances > self.misses[1])
+        return ~self._is_bound & (self.sites.variances > self.misses[1])
 
     @property
     def log_chances(self) -> Array:
@@ -114,7 +114,7 @@ class Fit:
         misses, variances = self.misses
         misfit = (self._left * self.residual_weights).sum(axis=1) + squared_norms(self._sizes)
         of_bounds = self.log_chances - self.sites.log_density(-misses, variances)
-        by_run = np.where(self.data.readings.is_censored, of_bounds, self.data.log_slopes)
+        by_run = np.where(self._is_bound, of_bounds, self.data.log_slopes * ~self.data.readings.is_censored)
         by_run = by_run + np.log(np.diagonal(self.whiten, axis1=1, axis2=2))
         parts = self.is_outlying.sum(axis=1) + self.trend.pieces
         priors = self.residuals.log_prior(self.amplitudes)[0] + self.shrinkage.log_prior - _COST_OF_A_PART * parts
@@ -148,9 +148,18 @@ class Fit:
         return moved
 
     def _next_sites(self) -> Sites:
-        (misses, variances), is_censored, refined = self.misses, self.data.readings.is_censored, self._refined[0]
-        own = np.clip(misses**2 - _OUTLYING**2 * variances, 0.0, self.data.most_doubt)
-        return Sites(np.where(is_censored, refined.values, 0.0), np.where(is_censored, refined.variances, own))
+        is_bound, refined = self._is_bound, self._refined[0]
+        return Sites(np.where(is_bound, refined.values, 0.0), np.where(is_bound, refined.variances, self._doubts))
+
+    @cached_property
+    def _doubts(self) -> Array:
+        return np.clip(self.misses[0] ** 2 - _OUTLYING**2 * self.misses[1], 0.0, self.data.most_doubt)
+
+    @cached_property
+    def _is_bound(self) -> Mask:
+        """A bound far from its target that the other runs deny is given up, as a value would be."""
+        is_denied = (self.log_chances < -(_OUTLYING**2)) & (self._doubts > self.misses[1]) & (self.data.distances > 1)
+        return self.data.readings.is_censored & ~is_denied
 
     @cached_property
     def _refined(self) -> tuple[Sites, Array]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -92,15 +92,6 @@ def _separable_matern32_with_gradient(points: Array) -> tuple[Array, Gradient]:
         return np.array([np.vdot(weighted, gap**2 / (1 + gap)) for gap in gaps])
 
     return matrix, gradient
-
-
-def with_ridge(kernel: Kernel, direction: Array) -> Kernel:
-    """For predictions: the same kernel, with the projection on `direction` as one more coordinate."""
-
-    def between(a: Array, b: Array) -> Array:
-        return kernel.between(np.column_stack([a, a @ direction]), np.column_stack([b, b @ direction]))
-
-    return replace(kernel, between=between)
 
 
 SQUARED_EXPONENTIAL = _radial(_squared_exponential, _squared_exponential_with_slope)

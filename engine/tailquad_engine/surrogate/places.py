@@ -48,6 +48,15 @@ def missed_places(piece: FormulaPiece, points: Array) -> tuple[Indices, Mask]:
     return places[missed], missed
 
 
+def runners_up(piece: FormulaPiece, points: Array) -> Indices:
+    """A few of the places that it does not carry, which come nearest to governing at any of the `points`."""
+    assert piece.field is not None
+    margins = piece.by_place(points, piece.field.roughly(slice(None)))
+    gaps = (margins - margins.min(axis=1, keepdims=True)).min(axis=0)
+    gaps[piece.places] = np.inf
+    return np.argsort(gaps)[:_FEW_PLACES]
+
+
 def _of_pieces(piece: FormulaPiece, points: Array) -> Array:
     """For a limit state of one number that is in several pieces. Each is searched from where it governs the most."""
     if len(piece.responses) != 1 or piece.responses[0].leader.fit.trend.pieces == 1:

@@ -31,26 +31,38 @@ class Member:
 
 @dataclass(frozen=True)
 class Spread:
-    """A normal distribution of the mapped value at each point, each at its own place."""
+    """The mixture of the forms' normal distributions of the mapped value at each point, each at its own place."""
 
-    mean: Array
-    std: Array
+    means: Array
+    stds: Array
+    """`(forms, points, 1)`."""
+    weights: Array
     map: OutputMap
     marks: Marks
 
     def outputs(self, scores: Array | float, rounded: bool = False) -> Array:
-        """At `(points, some)` numbers of standard deviations from the mean."""
-        return self.marks.shown(self.map.inverse(self.mean[:, None] + self.std[:, None] * scores), rounded)
+        """Quantiles, at `(points, some)` normal scores.
+
+        A mixture's lie between those of its parts. So two forms that differ on how safe a point is do not make it fail.
+        """
+        own = self.means + self.stds * scores
+        mapped = np.clip(self._moments[0] + self._moments[1] * scores, own.min(axis=0), own.max(axis=0))
+        return self.marks.shown(self.map.inverse(mapped), rounded)
 
     @property
     def chance_of_showing(self) -> Array:
         """That it is off its plateau."""
         ends = np.hstack([self.marks.lowest, self.marks.highest])
         mapped = np.where(np.isfinite(ends), self.map(np.where(np.isfinite(ends), ends, 0.0))[0], ends)
-        return np.diff(special.ndtr((mapped - self.mean[:, None]) / self.std[:, None]))[:, 0]
+        return np.diff(special.ndtr((mapped - self._moments[0]) / self._moments[1]))[:, 0]
 
     def rows(self, rows: Indices) -> "Spread":
-        return Spread(self.mean[rows], self.std[rows], self.map.rows(rows), self.marks.rows(rows))
+        return Spread(self.means[:, rows], self.stds[:, rows], self.weights, self.map.rows(rows), self.marks.rows(rows))
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        mean = (self.weights * self.means).sum(axis=0)
+        return mean, np.sqrt((self.weights * (self.stds**2 + (self.means - mean) ** 2)).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -101,10 +113,9 @@ class ResponseModel:
         for member, features in self._features(scores):
             mean, variance = member.posterior.predict(features, places)
             mean, slopes = self._converted(member.posterior, mean, places)
-            parts.append((mean, slopes**2 * (inflation**2 * variance + member.posterior.scatter[places])))
-        means, variances = np.transpose(parts, (1, 0, 2))
-        variance = weights @ (variances + (means - (mean := weights @ means)) ** 2)
-        return Spread(mean, np.sqrt(variance), self.leader.map.rows(places), self.marks.rows(places))
+            parts.append((mean, slopes * np.sqrt(inflation**2 * variance + member.posterior.scatter[places])))
+        means, stds = np.transpose(parts, (1, 0, 2))[..., None]
+        return Spread(means, stds, weights[:, None, None], self.leader.map.rows(places), self.marks.rows(places))
 
     def correlation(self, scores: Array, places: Indices, inflation: float) -> Array:
         """Between the errors at the points. Its diagonal leaves out the scatter, and so can be below 1."""

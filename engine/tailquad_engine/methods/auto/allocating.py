@@ -10,7 +10,6 @@ from tailquad_engine.checks.guard import plausible_scores
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.inputs.spreading import widened_normal
-from tailquad_engine.methods.auto.assessing import Standing
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput
@@ -40,23 +39,23 @@ def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
     return problem.point_with(scores[:, read])
 
 
-def allocate(settings: AutoSettings, given: StepInput, standing: Standing, decision: Decision) -> dict[Role, Array]:
+def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> dict[Role, Array]:
     """Confirmations come first. A quarter of the rest is kept for probes, which also get what learning leaves."""
     if decision.is_following_up:
         return decision.tests
-    confirmations, probes = decision.tests["confirmation"], decision.tests["probe"]
+    standing, confirmations, probes = decision.standing, decision.tests["confirmation"], decision.tests["probe"]
     room = given.room(settings.batch_size) - len(confirmations)
     only_probes = standing.is_settled and len(probes) and not len(confirmations)
     count = 0 if only_probes else room - min(len(probes), (room + 1) // 4)
     given = replace(given, pending=np.vstack([given.pending, confirmations]))
     learning = choose_runs(
         standing.surrogate,
-        decision.assessment.uncertain,
+        standing.assessment.uncertain,
         standing.density.centres,
         given,
         standing.unanswered.log_chance_of_answer,
         count,
-        _shrinkage_wanted(standing, decision) if settings.schedule == "rounds" else 0.0,
+        _shrinkage_wanted(decision) if settings.schedule == "rounds" else 0.0,
     )
     probes = probes[: room - len(learning)]
     if room and not len(given.pending) + len(learning) + len(probes):
@@ -65,8 +64,8 @@ def allocate(settings: AutoSettings, given: StepInput, standing: Standing, decis
     return {"confirmation": confirmations, "learning": learning, "probe": probes}
 
 
-def _shrinkage_wanted(standing: Standing, decision: Decision) -> float:
+def _shrinkage_wanted(decision: Decision) -> float:
     """A batch ends early once it should shrink the error of pf by this factor: to half the goal, as a rule."""
     if len(decision.tests["confirmation"]) or decision.is_untried:
         return 0.1
-    return 0.5 * standing.tolerance / max(decision.assessment.surrogate_cov, 1e-9)
+    return 0.5 * decision.standing.tolerance / max(decision.standing.assessment.surrogate_cov, 1e-9)

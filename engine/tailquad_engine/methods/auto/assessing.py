@@ -1,13 +1,13 @@
 """The second stage of a step: what the surrogate says of pf, and whether that is precise enough."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.problem.ask_tell import StepInput
 from tailquad_engine.questions.failure import Assessment, importance_density, integrate_failure, mostly_fails
-from tailquad_engine.questions.governing import with_governing_places
+from tailquad_engine.questions.governing import with_governing_places, with_runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion
 
@@ -15,6 +15,8 @@ LOOSEST_TOLERANCE = 0.05
 """A study that gives no `tolerance` settles for this, if the default would more than double its runs."""
 _TRIALS_TO_SETTLE = 32
 """Until so many runs have been predicted and made, a slow start cannot be told from noise."""
+_INTEGRATION_SHARE = 0.25
+"""Of `tolerance`: the precision of the last integration."""
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,12 @@ def assess(settings: AutoSettings, given: StepInput, surrogate: SystemSurrogate,
     ):
         tolerance, to_goal = LOOSEST_TOLERANCE, to_loosest
     return Standing(surrogate, flipped, density, assessment, tolerance, to_goal, target, UnansweredRegion.of(given))
+
+
+def precisely(standing: Standing, settings: AutoSettings, given: StepInput) -> Standing:
+    """For the end of a study: with a wider search for failure, more of a field's places, and many more samples."""
+    density = importance_density(standing.surrogate, given.observations.points, standing.flipped, given.rng)
+    surrogate = with_runners_up(with_governing_places(standing.surrogate, density, given.rng)[0], density, given.rng)
+    precision = _INTEGRATION_SHARE * max(settings.tolerance, standing.assessment.surrogate_cov)
+    assessment = integrate_failure(surrogate, density, standing.flipped, given.rng, precision)
+    return replace(standing, surrogate=surrogate, density=density, assessment=assessment)

@@ -13,13 +13,13 @@ from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.integrators.clusters import failure_clusters
-from tailquad_engine.methods.auto.assessing import LOOSEST_TOLERANCE, Standing
+from tailquad_engine.methods.auto.assessing import LOOSEST_TOLERANCE, Standing, precisely
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.methods.auto.warnings import warnings_for
 from tailquad_engine.problem.ask_tell import Estimate, StepInput, Stream
-from tailquad_engine.questions.failure import NEGLIGIBLE, Assessment, importance_density, integrate_failure
-from tailquad_engine.questions.governing import governing_places, importance, with_governing_places
+from tailquad_engine.questions.failure import NEGLIGIBLE
+from tailquad_engine.questions.governing import governing_places, importance
 
 LEAST_CLAIM = 0.9
 """A study stops at a step at which its error looks small, and the error leaves out that of the kernel's form.
@@ -34,8 +34,6 @@ _FEWEST_TRIALS = 2
 """A fit to the first runs alone can be sure and still be off, so this many of its predictions must be tried."""
 _SURPRISE_ALLOWED = 3.0
 """In tolerances. It also holds for the error at the step before, and for the change in pf since then."""
-_INTEGRATION_SHARE = 0.25
-"""Of `tolerance`: the precision of the last integration."""
 _ALL_BUT_SURE = 0.9
 """Above this pf, a further failure region could add little."""
 _UNLIKELY_TO_ANSWER = -1.5
@@ -46,7 +44,8 @@ _UNLIKELY_TO_ANSWER = -1.5
 class Decision:
     done: bool
     estimate: Estimate
-    assessment: Assessment
+    standing: Standing
+    """After the last, precise integration, if it came to that."""
     tests: dict[Role, Array]
     """The runs that the safeguards want."""
     warnings: tuple[str, ...] = ()
@@ -75,8 +74,8 @@ def decide(
     if standing.is_settled and room and not standing.flipped:
         points, role = state.follow_up.next_runs(surrogate, standing.density, guard.distance, given)
         if len(points):
-            estimate = _estimate(settings, given, standing, assessment, len(points))
-            return Decision(False, estimate, assessment, {role: points[:room]}, is_following_up=True)
+            estimate = _estimate(settings, given, standing, len(points))
+            return Decision(False, estimate, standing, {role: points[:room]}, is_following_up=True)
 
     guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
     confirmations = _confirmations(standing, guard, given)[:room] if guarded else given.pending[:0]
@@ -88,13 +87,11 @@ def decide(
     )
     done = done and not is_untried
     if done and not assessment.is_negligible and may_end:
-        density = importance_density(surrogate, given.observations.points, standing.flipped, given.rng)
-        standing = replace(standing, surrogate=with_governing_places(surrogate, density, given.rng)[0], density=density)
-        precision = _INTEGRATION_SHARE * max(settings.tolerance, assessment.surrogate_cov)
-        assessment = integrate_failure(standing.surrogate, density, standing.flipped, given.rng, precision)
+        standing = precisely(standing, settings, given)
+        assessment = standing.assessment
         done = assessment.cov < standing.tolerance or assessment.decides(standing.decided_target)
     tests_left = None if done else len(confirmations) + guard.probes_left(len(probes), standing.is_settled)
-    estimate = replace(_estimate(settings, given, standing, assessment, tests_left), set_aside=surrogate.set_aside)
+    estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside)
     warnings = tuple(
         warnings_for(surrogate, assessment, guard, state.follow_up, settings.tolerance, standing.tolerance, done)
     )
@@ -107,12 +104,12 @@ def decide(
         warnings += standing.unanswered.warnings(estimate)
         if len(points):
             estimate = replace(estimate, runs_to_go=len(points))
-            return Decision(False, estimate, assessment, {"probe": points}, warnings, is_following_up=True)
+            return Decision(False, estimate, standing, {"probe": points}, warnings, is_following_up=True)
     else:
         estimate = standing.unanswered.added_to(estimate, surrogate.failing, given.rng)
         warnings += standing.unanswered.warnings(estimate)
     tests: dict[Role, Array] = {"confirmation": confirmations, "probe": probes}
-    return Decision(done, estimate, assessment, tests, warnings, is_untried=is_untried)
+    return Decision(done, estimate, standing, tests, warnings, is_untried=is_untried)
 
 
 def _has_passed_trials(standing: Standing, state: AutoState, given: StepInput) -> bool:
@@ -164,11 +161,9 @@ def _confirmations(standing: Standing, guard: Guard, given: StepInput) -> Array:
     return wanted[standing.unanswered.log_chance_of_answer(wanted) + taken > _UNLIKELY_TO_ANSWER]
 
 
-def _estimate(
-    settings: AutoSettings, given: StepInput, standing: Standing, assessment: Assessment, tests_left: int | None
-) -> Estimate:
+def _estimate(settings: AutoSettings, given: StepInput, standing: Standing, tests_left: int | None) -> Estimate:
     """`tests_left` counts the runs that the safeguards still want. It is None when the study is done."""
-    done, tolerance = tests_left is None, standing.tolerance
+    done, tolerance, assessment = tests_left is None, standing.tolerance, standing.assessment
     if assessment.is_negligible:
         return Estimate(assessment.pf, None, (0.0, NEGLIGIBLE) if done else None, None, tolerance, "adaptive")
     if assessment.pf == 0:

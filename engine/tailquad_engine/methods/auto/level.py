@@ -68,7 +68,7 @@ class Level:
         # What a settled level leaves of the batch is of more use to another level than to its own learning.
         is_tests_only = self.standing.is_settled and self.view.variation.goal is None and not decision.is_untried
         has_tests = any(len(points) for points in decision.tests.values())
-        batch = decision.tests if is_tests_only and has_tests else allocate(settings, given, self.standing, decision)
+        batch = decision.tests if is_tests_only and has_tests else allocate(settings, given, decision)
         return decision, np.vstack([self.ask(points, role) for role, points in batch.items()])
 
     def ask(self, points: Array, role: Role) -> Array:
