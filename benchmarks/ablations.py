@@ -14,9 +14,11 @@ from tailquad_engine.checks import follow_up
 from tailquad_engine.checks.predictions import Predictions
 from tailquad_engine.regression import fitting, shrinkage
 from tailquad_engine.regression.shrinkage import Shrinkage
-from tailquad_engine.surrogate import censoring, collapses, mixing, rivals, searching, staircases
+from tailquad_engine.surrogate import censoring, collapses, mixing, rivals, searching
 from tailquad_engine.surrogate import fitting as system_fitting
+from tailquad_engine.surrogate.coordinates import Coordinates
 from tailquad_engine.surrogate.searching import Search
+from tailquad_engine.surrogate.staircases import Staircase
 
 Outcome = TypeVar("Outcome")
 Switch = Callable[[], AbstractContextManager[Any]]
@@ -24,10 +26,6 @@ Switch = Callable[[], AbstractContextManager[Any]]
 
 def _set(owner: object, name: str, value: object) -> Switch:
     return lambda: patch.object(owner, name, value)
-
-
-def _never_tried(change: str) -> Switch:
-    return lambda: patch.object(Search, "_CHANGES", [each for each in Search._CHANGES if each.__name__ != change])
 
 
 _STDS = vars(Shrinkage)["stds"].func
@@ -43,19 +41,17 @@ ABLATIONS: dict[str, Switch] = {
     "reciprocal": _set(Search, "_turns", [False]),
     "sparse-slopes": _set(shrinkage, "_FREEDOM", 1e6),
     "cut-off": _set(censoring, "cut_off", lambda values, *_: values),
-    "plateaus": _set(censoring, "_plateau", lambda values, _: np.zeros(values.shape, dtype=bool)),
-    "staircases": _set(staircases, "_has_many_levels", lambda is_gap: np.zeros((len(is_gap), 1), dtype=bool)),
+    "plateaus": _set(censoring, "_plateau", lambda values, *_: np.zeros(values.shape, dtype=bool)),
+    "staircases": _set(Staircase, "of", lambda *_: None),
     "outliers": _set(fitting, "_OUTLYING", 1e6),
     "pieces": _set(Search, "_in_pieces", lambda *_: []),
     "tangents": _set(searching, "from_tangents", lambda fit, _: fit),
-    "second-kernel": _set(searching, "KERNELS", ["squared-exponential"]),
-    "trust": _never_tried("_other_trust"),
-    "order": _never_tried("_in_order"),
-    "ridge": _never_tried("_with_a_ridge"),
+    "ridge": _set(searching, "along_a_ridge", lambda fit: fit.residuals),
+    "order": _set(Coordinates, "alike", []),
     "mixing": _set(mixing, "_LEAST_WEIGHT", 1.0),
     "jumps": _set(system_fitting, "jumped", lambda runs: np.zeros(len(runs.points), dtype=bool)),
     "collapse-level": _set(collapses, "fit_offset", lambda *_: SimpleNamespace(log_chance=-np.inf)),
-    "rivals": _set(rivals, "_TRIALS", 10**6),
+    "rivals": _set(rivals, "_MUCH_BETTER", 0.0),
     "follow-up": _set(follow_up, "_MOST_STENCILS", 0),
     "inflation": _set(Predictions, "inflations", lambda _: []),
 }

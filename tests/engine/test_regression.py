@@ -11,7 +11,7 @@ from tailquad_engine.regression.fitting import Fit
 from tailquad_engine.regression.output_map import Bend, standardising
 from tailquad_engine.regression.posterior import Posterior
 from tailquad_engine.regression.readings import Readings, Standardised
-from tailquad_engine.regression.residuals import KERNELS, Likelihood, Residuals
+from tailquad_engine.regression.residuals import Likelihood, Residuals
 from tailquad_engine.regression.shrinkage import Shrinkage
 from tailquad_engine.regression.trend import FALL, HEAD, SOFTNESS, Features, Trend
 from tests.support.studies import rng
@@ -22,9 +22,9 @@ VALUES = np.array([5 + POINTS[:, 0] + np.sin(POINTS[:, 1]), np.exp(0.3 * POINTS[
 
 
 def fit():
-    data = Standardised.of(Readings(FEATURES, VALUES, VALUES, VALUES, VALUES), reciprocal=False, trust="all")
+    data = Standardised.of(Readings(FEATURES, VALUES, VALUES, VALUES, VALUES), reciprocal=False)
     trend = Trend(np.zeros((2, HEAD + 7)), data.zeros, 1, 3)
-    shrinkage, residuals = Shrinkage.of(trend, np.ones((2, 2, 1))), Residuals.usual("matern", 3)
+    shrinkage, residuals = Shrinkage.of(trend, np.ones((2, 2, 1))), Residuals.usual(3)
     return Fit(data, trend, shrinkage, residuals, np.ones(2), data.first_sites([])).improved(40)
 
 
@@ -60,10 +60,9 @@ def test_the_trends_slopes_are_its_finite_differences(rows, joint):
     assert not numerical[:, FALL:SOFTNESS].any()
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("ridge", [[], [0.2, -0.1, 0.3]])
-def test_the_likelihoods_gradient_is_its_finite_difference(kernel, ridge):
-    start = Residuals(kernel, np.log([1.5, 3.0, 2.0]), -2.0, np.array(ridge))
+def test_the_likelihoods_gradient_is_its_finite_difference(ridge):
+    start = Residuals(np.log([1.5, 3.0, 2.0]), -2.0, np.array(ridge))
     likelihood = Likelihood(POINTS, VALUES, np.array([1 + POINTS @ POINTS.T] * 2), np.array([0.5, 2.0]))
 
     def loss(at):

@@ -7,7 +7,8 @@ from scipy import special
 import tailquad
 from benchmarks.ablations import ABLATIONS, without
 from tailquad_engine.problem.ask_tell import SetAside
-from tailquad_engine.regression.readings import Standardised
+from tailquad_engine.surrogate.responses import Spread
+from tailquad_engine.surrogate.staircases import Staircase
 from tailquad_study.definition.study import parse_study
 from tests.support.studies import finished, formula_study, holds, rng
 from tests.support.surrogates import fitted, problem_of
@@ -67,6 +68,29 @@ def test_a_function_goes_on_behind_a_plateau_or_a_cap(ends):
     assert distance(fitted(problem_of(3), POINTS, USE.clip(*ends), 1.0, searches=3)) < 0.02
 
 
+def test_a_step_reaches_halfway_to_its_neighbours_and_as_far_where_it_has_none():
+    values = np.array([0.5, 1.0, 1.12, 1.12, 1.25, 2.0])
+    staircase = Staircase.of(values, np.abs(values - 1.12))
+    assert staircase.edges.T[1:4] == pytest.approx(np.array([[0.94, 1.06], [1.06, 1.185], [1.185, 1.31]]))
+    assert staircase.rounded(np.array([1.07, 1.19, 1.6])).tolist() == [1.12, 1.25, 1.6]
+
+
+@pytest.mark.parametrize("values", [[1, 2, 3, 4, 5.0], [1, 1, 2, 3, 3.0], [1, 2, 3, 4, 9, 9, 10.0]])
+def test_ties_at_an_end_or_far_from_the_limit_are_no_steps(values):
+    assert Staircase.of(np.array(values), np.abs(np.array(values) - 2)) is None
+
+
+def test_a_word_for_plenty_in_most_runs_is_a_plateau():
+    assert distance(fitted(problem_of(3), POINTS, np.where(USE < 0.8, -1e30, USE), 1.0, searches=3)) < 0.02
+
+
+def test_a_bound_that_the_other_runs_deny_is_given_up():
+    """More than two runs are far on the safe side, so each is held to be far, and the one at the means is a freak."""
+    points = np.vstack([POINTS, np.outer([-16, -18, -20], ALONG)])
+    surrogate = fitted(problem_of(3), points, np.r_[-9.0, points[1:] @ ALONG / 3], 1.0)
+    assert distance(surrogate) < 0.02 and leader(surrogate).is_outlying[0, 0]
+
+
 def test_a_staircase_is_no_scatter_and_fails_by_whole_steps():
     study = formula_study("y - 1", tolerance=0.03)
     result = tailquad.estimate(study, lambda x: {"y": np.floor((2 - 0.15 * x["x1"] - 0.2 * x["x2"]) / 0.125) * 0.125})
@@ -80,8 +104,22 @@ def test_a_staircase_is_no_scatter_and_fails_by_whole_steps():
         (lambda y: float(f"{y:.3g}"), 1.02, 1.015),
         (lambda y: np.ceil(100 * y) / 100, 1.0, 0.99),
         (lambda y: 1.02 ** np.floor(np.log(y) / np.log(1.02)), 1.01, 1.02),
+        (lambda y: round(1.02 ** np.floor(np.log(y) / np.log(1.02)), 3), 1.02, 1.02),
+        (lambda y: round(np.floor(32 * y) / 32, 2), 1.03, 33 / 32),
+        (lambda y: 1 / (np.floor(25 / y) / 25), 1.03, 1.0),
+        (lambda y: max(np.ceil(100 * y) / 100, 1.0), 1.001, 1.0),
+        (lambda y: min(y, max(y - 0.03, 1.0)), 1.0, 1.0),
     ],
-    ids=["three digits, past a power of ten", "the limit on a step", "steps of one ratio"],
+    ids=[
+        "three digits, past a power of ten",
+        "the limit on a step",
+        "steps of one ratio",
+        "steps of one ratio, printed",
+        "halved steps, printed",
+        "the reciprocal of steps",
+        "steps that begin at the limit",
+        "a yield plateau at the limit",
+    ],
 )
 def test_each_kind_of_rounding_fails_by_whole_steps(shown, limit, first_failing):
     study = formula_study(f"{limit} - y", tolerance=0.05)
@@ -111,20 +149,6 @@ def test_a_resonance_is_learnt_along_its_ridge():
     assert abs(ridge @ across) / np.linalg.norm(ridge) > 0.99
 
 
-def test_runs_far_out_count_for_less_if_they_follow_another_law():
-    probes = 9.0 * np.array([[1, -1, -1], [-1, 1, -1], [-1, -1, 1], [-1, -1, -1], [-1, 0, 0], [0, -1, 0]])
-    points = np.vstack([POINTS, probes])
-    outputs = np.r_[USE + 0.02 * np.sin(POINTS[:, 0]), [-1.0, 0.2, -2.0, 0.3, -0.2, 0.4]]
-    readings = leader(fitted(problem_of(3), points, outputs, 1.0, searches=1)).data.readings
-    central = Standardised.of(readings, reciprocal=False, trust="central")
-    assert (central.scatter[0, -6:] == central.most_doubt[0, -6:]).all() and not central.scatter[0, 0]
-    assert (
-        Standardised.of(readings, False, "near").scatter[0, 0]
-        > 0
-        == Standardised.of(readings, False, "all").scatter.max()
-    )
-
-
 def test_where_forms_disagree_the_mixture_is_wider_than_they_are():
     noisy = USE + 0.05 * np.sin(2 * POINTS[:, 0]) + 0.02 * rng(5).standard_normal(len(USE))
     models = (fitted(problem_of(3), POINTS, noisy, 1.0, searches).pieces[0].responses[0] for searches in range(2, 12))
@@ -142,6 +166,39 @@ def test_where_forms_disagree_the_mixture_is_wider_than_they_are():
     )
     low, mean, high = range_of(model.members)
     assert (high - low) * 50 == pytest.approx(np.sqrt(weights @ (stds**2 + (means - mean) ** 2)), rel=0.2)
+
+
+def test_forms_that_differ_on_how_safe_a_point_is_do_not_make_it_fail():
+    model = fitted(problem_of(3), POINTS, USE, 1.0, searches=1).pieces[0].responses[0]
+    spread, scores = model.spread(POINTS[:1], np.zeros(1, int), 1.0), np.array([4.0])
+    means, stds = np.array([-9.0, 0.0])[:, None, None], np.full((2, 1, 1), 0.1)
+    mixed = Spread(means, stds, np.full((2, 1, 1), 0.5), spread.map, spread.marks)
+    assert mixed.outputs(scores) == pytest.approx(spread.map.inverse(np.array([[0.4]])))
+
+
+def test_the_peak_of_a_history_is_learnt_if_its_instants_swing_with_the_inputs():
+    times = np.linspace(0, 12, 400)
+
+    def model(x):
+        swing = np.sin(6 * np.exp(0.1 * x["x1"]) * times) * 2 * (times / 3) / (1 + (times / 3) ** 2)
+        return {"u": np.exp(0.12 * x["x2"] - 0.16 * x["x3"]) * swing / np.abs(swing).max()}
+
+    result = tailquad.estimate(formula_study("2 - abs(u)", 3, tolerance=0.05), model)
+    assert result.status == "converged" and holds(result, special.ndtr(-np.log(2) / 0.2), slack=0.05)
+    assert result.calls < 50
+
+
+def test_the_places_of_a_field_are_learnt_if_they_are_smoother_than_its_peak():
+    study = formula_study("3.5 - y", 3, tolerance=0.05)
+    result = tailquad.estimate(study, lambda x: {"y": np.array([x["x1"], x["x2"], x["x3"]])})
+    assert result.places["g"] == pytest.approx(dict.fromkeys("012", 1 / 3), abs=0.1)
+
+
+@pytest.mark.parametrize(("at_the_means", "verdict"), [(-50.0, "undecided"), (1.0, "undecided"), (50.0, "met")])
+def test_a_run_that_is_set_aside_withholds_the_verdict_if_it_was_much_worse(at_the_means, verdict):
+    study = formula_study("y", tolerance=0.05) | {"target_beta": 2.0}
+    result = tailquad.estimate(study, lambda x: {"y": 3.5 - x["x1"] if any(x.values()) else at_the_means})
+    assert (result.verdict, "contradicted" in result.warning_codes) == (verdict, verdict != "met")
 
 
 @pytest.mark.parametrize("past", [np.nan, 7.0], ids=["no answer", "a jump"])

@@ -52,10 +52,8 @@ class FollowUp(StatePart):
                 self.alarms.pop(0)
                 continue
             alarm.retreat = alarm.retreat or _retreat(surrogate, density, point, given.rng).tolist()
-            retreat, stencil = (
-                np.array([alarm.retreat]),
-                point - np.where(basis @ point < 0, -0.5, 0.5)[:, None] * basis,
-            )
+            retreat = np.array([alarm.retreat])
+            stencil = point - np.where(basis @ point < 0, -0.5, 0.5)[:, None] * basis
             is_explained = keys_of(retreat)[0] in known and system.margin(known[keys_of(retreat)[0]]) > 0
             for runs in () if is_explained else (retreat, stencil):
                 if not known.keys() >= set(keys_of(runs)):
@@ -69,11 +67,9 @@ class FollowUp(StatePart):
                 if rises.any() and len(descents := descents[surrogate.expected_margin(descents) > 0]):
                     self.descents += descents.tolist()
                     return descents, "stencil"
-        return self._nearer_in(surrogate, known, asked, given), "confirmation"
+        return self._nearer(surrogate, known, asked, given), "confirmation"
 
-    def _nearer_in(
-        self, surrogate: SystemSurrogate, known: dict[int, Array], asked: set[int], given: StepInput
-    ) -> Array:
+    def _nearer(self, surrogate: SystemSurrogate, known: dict[int, Array], asked: set[int], given: StepInput) -> Array:
         """Points on the way out to each descent run that failed."""
         descents, system = np.reshape(self.descents, (-1, given.problem.dimension)), given.problem.system
         failed = descents[[key in known and bool(system.margin(known[key]) <= 0) for key in keys_of(descents)]]

@@ -57,7 +57,6 @@ class Guard:
     """Of the half-spaces from the origin."""
     unchecked: Array
     """Their directions, as far as no run has ruled them out."""
-
     dimension: int
     """The number of variables that the model reads. A region that the formulas alone make cannot hide."""
 
@@ -110,12 +109,8 @@ class Guard:
             scores = np.clip(self._corners(left, inputs, reach, rng), lower, upper)
             candidates = np.clip(given.problem.point_with(scores[:, given.problem.read_by_model]), -REACH, REACH)
             clears = _clears(candidates, left, self.distance, self.dimension)
-            gains = (
-                clears.sum(axis=1)
-                * (1 - surrogate.failing(candidates)) ** 2
-                * np.exp(avoid(candidates) + repeats_a_run(candidates, tried))
-                * np.exp(repeats_a_run(candidates, failed, self.distance))
-            )
+            novelty = repeats_a_run(candidates, tried) + repeats_a_run(candidates, failed, self.distance)
+            gains = clears.sum(axis=1) * (1 - surrogate.failing(candidates)) ** 2 * np.exp(avoid(candidates) + novelty)
             best = int(gains.argmax())
             if gains[best] < least:
                 break

@@ -3,7 +3,6 @@
 A score is the run's value less its predicted median, in predicted standard deviations, up to the worst that counts.
 """
 
-from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -37,8 +36,6 @@ class Expectation(StatePart):
     slope: float
     """The length of the mean's gradient, which turns an error into a distance."""
     may_jump: bool = False
-    rival: float | None = None
-    """The margin that a rival formulation predicts."""
 
     @property
     def median(self) -> float:
@@ -51,11 +48,10 @@ class Expectation(StatePart):
         slack = 1e-9 * np.abs(self.margins).max()
         return float(np.clip(0.0, *np.interp([margin - slack, margin + slack], self.margins, _SCORES)))
 
-    def surprise(self, margin: float) -> float:
-        """A miss counts only if the limit state is, or turned out to be, within a standard deviation of the run."""
+    def distance(self, margin: float) -> float:
+        """By which it missed. That counts only if the limit state is, or turned out to be, within 1 of the run."""
         is_near = min(abs(self.median), abs(margin)) < self.slope or self.median * margin < 0
-        is_miss = abs(self.score(margin)) == _WORST_MISS and is_near and self.slope
-        return abs(margin - self.median) / self.slope if is_miss else 0.0
+        return abs(margin - self.median) / self.slope if is_near and self.slope else 0.0
 
 
 class Prediction(StatePart):
@@ -82,8 +78,10 @@ class Predictions(StatePart):
     alarms: list[Alarm] = Field([])
     """Until a follow-up takes them."""
     unanswered_probes: int = 0
+    distances: list[float] = Field([])
+    """How far the limit state was from where it was predicted, at the last two trials."""
     surprise: float = 0.0
-    """How far the limit state was from where it was predicted, when a trial last missed by the worst score."""
+    """The same, when a trial last missed by the worst score."""
 
     @property
     def has_tests_in_flight(self) -> bool:
@@ -98,14 +96,11 @@ class Predictions(StatePart):
         if not len(points):
             return
         expected = [_expectations(each, points) for each in surrogate.limit_states[: len(problem.system.members)]]
-        for index, rival in surrogate.rivals.items() if role == "learning" else ():
-            for own, other in zip(expected[index], _expectations(rival, points), strict=True):
-                own.rival = other.median
         for row, key in enumerate(keys_of(points)):
             self.awaited[key] = Prediction(role=role, expected=[each[row] for each in expected])
 
-    def score(self, problem: Problem, observations: Observations) -> Iterator[tuple[int, float, float]]:
-        """Takes in the awaited runs that are back. Gives each limit state that has a rival, with the errors of both."""
+    def score(self, problem: Problem, observations: Observations) -> None:
+        """Takes in the awaited runs that are back."""
         surprises = []
         for key, point, row in zip(keys_of(observations.points), observations.points, observations.values, strict=True):
             if (prediction := self.awaited.pop(key, None)) is None:
@@ -120,10 +115,9 @@ class Predictions(StatePart):
                 if prediction.role in ("learning", "confirmation"):
                     self.misses = [*self.misses, np.abs(scores).tolist()][-_KEPT:]
                     self.trials = [*self.trials, [[*each.margins[1::2], margin] for each, margin in pairs]][-_KEPT:]
-                    surprises.append(max(each.surprise(margin) for each, margin in pairs))
-                for index, (each, margin) in enumerate(pairs):
-                    if each.rival is not None:
-                        yield index, abs(each.median - margin), abs(each.rival - margin)
+                    distances = np.array([each.distance(margin) for each, margin in pairs])
+                    self.distances = [*self.distances[-1:], float(distances.max())]
+                    surprises.append(float(distances.max(where=np.abs(scores) == _WORST_MISS, initial=0.0)))
         self.surprise = max([*surprises, min(self.surprise, 1.0) * _FADING ** len(surprises)])
 
     def inflations(self) -> list[float]:
@@ -139,7 +133,5 @@ def _expectations(limit_state: LimitState, points: Array) -> list[Expectation]:
     assert formula is not None
     margins = formula.unit * np.maximum.accumulate(formula.outcomes(points, _SCORES), axis=1)
     slopes = formula.unit * np.sqrt(squared_norms(value_and_gradient(formula.mean, points)[1]))
-    return [
-        Expectation(margins=own, slope=slope, may_jump=bool(limit_state.gate))
-        for own, slope in zip(margins.tolist(), slopes.tolist(), strict=True)
-    ]
+    pairs = zip(margins.tolist(), slopes.tolist(), strict=True)
+    return [Expectation(margins=own, slope=slope, may_jump=bool(limit_state.gate)) for own, slope in pairs]

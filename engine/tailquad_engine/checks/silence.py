@@ -45,12 +45,5 @@ class Silence:
         count = min(count, (_MOST_FOR_A_VERDICT if is_open else _MOST_RUNS) - spent, given.allowance)
         if count <= 0:
             return given.pending[:0]
-        return choose_runs(
-            self.surrogate,
-            self.assessment.uncertain,
-            self.density.centres,
-            given,
-            lambda points: 0 * points[:, 0],
-            count,
-            0.0,
-        )
+        uncertain, centres = self.assessment.uncertain, self.density.centres
+        return choose_runs(self.surrogate, uncertain, centres, given, lambda points: 0 * points[:, 0], count, 0.0)

@@ -9,8 +9,9 @@ import numpy as np
 from tailquad_engine.arrays import Array, squared_distances, squared_norms
 from tailquad_engine.integrators.design_points import Margin, find_region
 
+SAMPLES = 3000
+"""Enough for a quick look at a failure region."""
 _COMPONENTS = 24
-_TRAINING_SAMPLES = 3000
 _FINE_COMPONENTS, _FINE_SAMPLES = 160, 50_000
 
 
@@ -69,7 +70,7 @@ def learn_density(
         counts = likelihoods > 1e-4
         centres, shares = np.vstack([centres, known[counts]]), np.concatenate([shares, likelihoods[counts]]) / 2
     for _ in range(2):
-        samples = max(_TRAINING_SAMPLES, 100 * len(centres)) // (1 if thorough else 3)
+        samples = max(SAMPLES, 100 * len(centres)) // (1 if thorough else 3)
         points, weights = _training(_defended(*_merged(centres, shares / shares.sum())), target, samples, rng)
         if not len(points):
             break

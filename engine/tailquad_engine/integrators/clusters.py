@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailquad_engine.arrays import Array, squared_distances, squared_norms, unit_rows
-from tailquad_engine.integrators.adaptive import Mixture
+from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
 from tailquad_engine.integrators.design_points import Margin, value_and_gradient
 
 _SAME_DIRECTION, _SAME_NORMAL = 0.75, 0.9
@@ -21,7 +21,9 @@ class Cluster:
     """Its failing sample that is nearest to the origin once drawn in toward the centre."""
 
 
-def failure_clusters(margin: Margin, density: Mixture, rng: np.random.Generator, samples: int = 4000) -> list[Cluster]:
+def failure_clusters(
+    margin: Margin, density: Mixture, rng: np.random.Generator, samples: int = SAMPLES
+) -> list[Cluster]:
     """The heaviest first. Failing samples go to their nearest mixture component, and neighbours are joined."""
     points, ratios = density.draw(samples, rng)
     failed = margin(points) <= 0
@@ -38,20 +40,18 @@ def failure_clusters(margin: Margin, density: Mixture, rng: np.random.Generator,
     together = (directions @ directions.T > _SAME_DIRECTION) | (normals @ normals.T > _SAME_NORMAL)
     leaders = np.arange(len(used))
     for index in range(len(used)):
-        leaders[index] = next(
-            (other for other in range(index) if leaders[other] == other and together[other, index]), index
-        )
+        fitting = (other for other in range(index) if leaders[other] == other and together[other, index])
+        leaders[index] = next(fitting, index)
     regions = []
     for leader in np.unique(leaders):
         weights = members[leaders == leader].sum(axis=0)
         centre = weights @ points / weights.sum()
-        regions.append(
-            Cluster(float(weights.sum() / ratios.sum()), centre, _typical(margin, points[weights > 0], centre))
-        )
+        typical = _typical(margin, points[weights > 0], centre)
+        regions.append(Cluster(float(weights.sum() / ratios.sum()), centre, typical))
     return sorted(regions, key=lambda region: -region.share)
 
 
 def _typical(margin: Margin, points: Array, centre: Array) -> Array:
-    options = np.vstack([centre, points[:200], (points[:200] + centre) / 2])
+    options = np.vstack([centre, some := points[:200], (some + centre) / 2])
     options = options[margin(options) <= 0]
     return options[squared_norms(options - centre).argmin()]

@@ -8,6 +8,7 @@ Code = Literal[
     "check_disagreed",
     "changed_model",
     "coarse_curve",
+    "contradicted",
     "data_disagree",
     "dropped_variance",
     "earlier_release",

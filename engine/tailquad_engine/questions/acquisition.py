@@ -21,7 +21,6 @@ _NODES, _CANDIDATES = 250, 80
 _LEVELS = np.linspace(0, 1, 65)
 """Values of the root of the unexplained share, at which the gain is tabulated for each node."""
 _LINEAR_SHARE = 0.1
-
 _MOST_SPREAD = 1.5
 """A candidate lies up to this many times as far from its region's centre as the node that it came from."""
 
@@ -39,9 +38,8 @@ class _Lookahead:
         exact = misclassification_reduction(distances[self._nodes, None], explained)
         # Exact IPMR is next to nothing until a run explains most of a node's variance. The second term lets a
         # piece that can be seen only far from the nodes be learnt there.
-        self._table = weights[self._nodes, None] * (
-            exact + _LINEAR_SHARE * special.ndtr(-distances[self._nodes, None]) * explained
-        )
+        linear = _LINEAR_SHARE * special.ndtr(-distances[self._nodes, None]) * explained
+        self._table = weights[self._nodes, None] * (exact + linear)
         self._pull = weights[self._nodes] * np.exp(-0.5 * distances[self._nodes] ** 2) / math.sqrt(2 * math.pi)
 
     def gains(self) -> Array:
@@ -53,11 +51,8 @@ class _Lookahead:
         cross = self._pull @ rows
         total = max(cross[self._nodes] @ self._pull, 1e-300)
         direct = np.sqrt(total) - np.sqrt(np.maximum(total - cross**2 / (own + self._noise), 0))
-        return (
-            self._showing
-            * (self._showing / self._showing.max(initial=1e-300)) ** 3
-            * (self._gain_at(after) - self._gain_at(left) + direct)
-        )
+        showing = self._showing * (self._showing / self._showing.max(initial=1e-300)) ** 3
+        return showing * (self._gain_at(after) - self._gain_at(left) + direct)
 
     def variance_of_pf(self) -> float:
         """To first order in the piece's error."""
@@ -65,9 +60,8 @@ class _Lookahead:
 
     def imagine(self, index: int) -> None:
         column = self._covariance[index].copy()
-        self._covariance -= np.outer(
-            column, self._showing[index] * column / (max(column[index], 0.0) + self._noise[index])
-        )
+        share = self._showing[index] / (max(column[index], 0.0) + self._noise[index])
+        self._covariance -= np.outer(column, share * column)
 
     def _gain_at(self, unexplained: Array) -> Array:
         position = np.sqrt(np.clip(unexplained, 0.0, 1 - 1e-9)) * (len(_LEVELS) - 1)
@@ -99,8 +93,8 @@ def choose_runs(
     ]
     usable = np.exp(avoid(points) + repeats_a_run(points, np.vstack([tried, pending])))
     usable[: len(nodes) + len(pending)] = 0.0
-    chosen = list(range(len(nodes), len(nodes) + len(pending)))
-    unimagined = chosen.copy()
+    chosen: list[int] = []
+    unimagined = list(range(len(nodes), len(nodes) + len(pending)))
     goal = enough**2 * sum(lookahead.variance_of_pf() for lookahead in lookaheads)
     for picked in range(count):
         for lookahead in lookaheads:
@@ -115,7 +109,7 @@ def choose_runs(
         usable[squared_norms(points - points[best]) < 1e-4] = 0.0
         chosen.append(best)
         unimagined = [best]
-    return points[chosen[len(pending) :]]
+    return points[chosen]
 
 
 def _candidates(nodes: Array, centres: Array, given: StepInput, count: int) -> Array:
@@ -129,6 +123,5 @@ def _candidates(nodes: Array, centres: Array, given: StepInput, count: int) -> A
     worst = runs.points[np.argsort(given.problem.system.margin(runs.values))[:count]]
     worst = rng.choice(worst, size // 2) if len(worst) else worst
     beside = rng.uniform(0.5, 1, (len(worst), 1)) * worst + rng.standard_normal(worst.shape)
-    return np.vstack(
-        [nodes[: 2 * _CANDIDATES], nearest + rng.uniform(0, _MOST_SPREAD, (size, 1)) * (some - nearest), beside]
-    )
+    spread = nearest + rng.uniform(0, _MOST_SPREAD, (size, 1)) * (some - nearest)
+    return np.vstack([nodes[: 2 * _CANDIDATES], spread, beside])

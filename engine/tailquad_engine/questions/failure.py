@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from tailquad_engine.arrays import Array
-from tailquad_engine.integrators.adaptive import Mixture, learn_density, refine_density
+from tailquad_engine.integrators.adaptive import SAMPLES, Mixture, learn_density, refine_density
 from tailquad_engine.integrators.sequential import CORE_INDICATOR_STD, Integrals, UncertainPoints, integrate
 from tailquad_engine.integrators.uncertainty import Z95
 from tailquad_engine.regression.gaussian_process import cholesky
@@ -17,12 +18,13 @@ from tailquad_engine.surrogate.system import SystemSurrogate, chances_of
 NEGLIGIBLE = 1e-13
 """Below this, `auto` gives a bound and not a figure."""
 
-_CHUNK = 3000
-_MOST_SAMPLES = 500_000
-_PATH_POINTS = 300
+_FINE_SAMPLES, _MOST_SAMPLES = 18_000, 500_000
+_PATHS = 350
+"""Sample paths, and points on each."""
+_SCORES = np.array([-Z95, Z95, 2.576])
+"""Of the ends of the 95% range, and of the 99.5% point."""
 _GAP_ERROR = 0.25
 """Scatter about the surrogate's mean raises pf, by an amount that is known only to this share, as the scatter is."""
-_PATHS = 400
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,8 @@ class Assessment:
     @property
     def interval(self) -> tuple[float, float]:
         sampling = Z95 * self.integration_error
-        return max(self.pf - math.hypot(self.below, sampling), 0.0), min(
-            self.pf + math.hypot(self.above, sampling), 1.0
-        )
+        below, above = math.hypot(self.below, sampling), math.hypot(self.above, sampling)
+        return max(self.pf - below, 0.0), min(self.pf + above, 1.0)
 
     @property
     def is_negligible(self) -> bool:
@@ -64,13 +65,8 @@ class Assessment:
     @property
     def surrogate_cov(self) -> float:
         """From quantiles, since a variance would be all in the few paths that fail near the origin."""
-        return (
-            max((self.below + self.above) / 2, 0.75 * self.above, 0.75 * self.below, 0.25 * self.far_above)
-            / Z95
-            / self.pf
-            if self.pf > 0
-            else math.inf
-        )
+        reach = max((self.below + self.above) / 2, 0.75 * max(self.above, self.below), self.far_above / 4)
+        return reach / Z95 / self.pf if self.pf > 0 else math.inf
 
     @property
     def cov(self) -> float:
@@ -130,29 +126,24 @@ def integrate_failure(
         def integrands(points: Array) -> Array:
             return by_mean([piece.mean(points, rounded=True) for piece in surrogate.pieces])
 
-        return integrate([density], integrands, allowed_errors, 6 * _CHUNK, _MOST_SAMPLES, rng)
+        return integrate([density], integrands, allowed_errors, _FINE_SAMPLES, _MOST_SAMPLES, rng)
 
-    if (
-        precision is not None
-        and not (fine := precisely(density, precision)).errors[0] <= 2 * precision * fine.values[0]
-    ):
+    fine = precisely(density, precision) if precision else None
+    if precision and fine and not fine.errors[0] <= 2 * precision * fine.values[0]:
         # More runs of the solver would not make up for a poor density.
         density = refine_density(density, lambda points: _worth_sampling(surrogate, flipped, points)[:, :1], rng)
         fine = precisely(density, precision)
-    chunk = _CHUNK if precision is None else 6 * _CHUNK
+    chunk = SAMPLES if precision is None else _FINE_SAMPLES
     integrals = integrate([density], with_variance, lambda values: np.full(len(values), np.inf), chunk, 0, rng)
-    values, error = (integrals.values[2:], integrals.errors[2]) if precision is None else (fine.values, fine.errors[0])
+    values, error = (fine.values, fine.errors[0]) if fine else (integrals.values[2:], integrals.errors[2])
     of_mean = min(float(values[0]), 1.0)
-    changes, artefact = _changes_in_pf(surrogate, integrals.uncertain.thinned(_PATH_POINTS, rng), rng)
-    low, median, high, extreme = np.quantile(changes, [0.025, 0.5, 0.975, 0.995])
+    changes, artefact = _changes_in_pf(surrogate, integrals.uncertain.thinned(_PATHS, rng), rng)
+    reaches = np.quantile(changes, special.ndtr(_SCORES)) - (median := np.median(changes))
     gap, gap_error = float(integrals.values[1]), float(integrals.errors[1])
     if abs(gap - median) >= 3 * artefact or gap_error > artefact:
         gap, gap_error = float(median), artefact / 2
     variance = (_GAP_ERROR * gap) ** 2 - artefact**2
-    below, above, far_above = (
-        math.sqrt(max(reach**2 + z**2 * variance, (0.3 * reach) ** 2))
-        for reach, z in ((median - low, Z95), (high - median, Z95), (extreme - median, 2.576))
-    )
+    below, above, far_above = np.sqrt(np.maximum(reaches**2 + _SCORES**2 * variance, (0.3 * reaches) ** 2)).tolist()
     pf = min(max((1 - of_mean if flipped else of_mean) + gap, 0.0), 1.0)
     shares = values[1:] / max(values[1:].sum(), 1e-300)
     return Assessment(pf, below, above, far_above, math.hypot(error, gap_error), shares, integrals.uncertain)

@@ -23,13 +23,14 @@ class Progress(StatePart):
         self.latest_pfs = [*(each for each in self.latest_pfs if each[0] < runs), (runs, pf)][-2:]
         self.history = [*(each for each in self.history if runs / 2 <= each[0] < runs), (runs, min(cov, 1.0))]
 
-    def cov(self, steps_ago: int) -> float:
-        return self.history[-1 - steps_ago][1] if steps_ago < len(self.history) else math.inf
+    @property
+    def cov(self) -> float:
+        return self.history[-1][1] if self.history else math.inf
 
-    def has_moved_by(self, share: float) -> bool:
-        """Whether pf did, at the last step. A form that has only just won can be sure of itself, and is untried."""
+    def is_steady(self, share: float) -> bool:
+        """At the step before, the error was within this share, and so was pf. A form that has just won is untried."""
         pfs = [pf for _, pf in self.latest_pfs]
-        return max(pfs) > (1 + share) * min(pfs)
+        return len(self.history) > 1 and self.history[-2][1] <= share and max(pfs) <= (1 + share) * min(pfs)
 
     def runs_for(self, goal: float) -> float:
         """How many more."""

@@ -9,18 +9,17 @@ import numpy as np
 
 from tailquad_engine.arrays import Array, unit_rows
 from tailquad_engine.inputs.nataf import Inputs
-from tailquad_engine.integrators.adaptive import Mixture
+from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
 from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.surrogate.places import missed_places, runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
 
-_AUDIT_VALUES, _AUDIT_SAMPLES = 1_000_000, (1200, 4000)
-"""Samples times places, within these numbers of samples."""
+_AUDIT_VALUES, _FEWEST_SAMPLES = 1_000_000, 1000
+"""The first is samples times places."""
 _MOST_AUDITS = 5
 _NEGLIGIBLE_MISS = 0.01
 """Of pf, missed before an audit added its places. Less is missed after it."""
-_SHARE_SAMPLES = 4000
 _GRADIENTS = 24
 _PLACES_NAMED, _LEAST_SHARE = 20, 0.005
 
@@ -36,7 +35,7 @@ def with_governing_places(
     places_in_all = sum(piece.formulation.places for piece in carried.values())
     limit_states, total = list(surrogate.limit_states), 0.0
     for _ in range(_MOST_AUDITS * bool(carried)):
-        points, ratios = density.draw(int(np.clip(_AUDIT_VALUES // places_in_all, *_AUDIT_SAMPLES)), rng)
+        points, ratios = density.draw(int(np.clip(_AUDIT_VALUES // places_in_all, _FEWEST_SAMPLES, SAMPLES)), rng)
         is_safe, weight = surrogate.expected_margin(points) > 0, 0.0
         for index, piece in carried.items():
             places, missed = missed_places(piece, points[is_safe])
@@ -44,11 +43,8 @@ def with_governing_places(
                 carried[index] = piece.with_places(places)
                 limit_states[index] = replace(limit_states[index], formula=carried[index])
                 weight += ratios[is_safe][missed].sum()
-        surrogate, share = (
-            replace(surrogate, limit_states=[*limit_states]),
-            weight / (ratios[~is_safe].sum() + weight + 1e-300),
-        )
-        total += share
+        surrogate = replace(surrogate, limit_states=[*limit_states])
+        total += (share := weight / (ratios[~is_safe].sum() + weight + 1e-300))
         if share < _NEGLIGIBLE_MISS:
             break
     return surrogate, total
@@ -58,55 +54,48 @@ def with_runners_up(surrogate: SystemSurrogate, density: Mixture, rng: np.random
     """Places are picked by a rough model, which can put two that are nearly as bad in the wrong order."""
     limit_states = list(surrogate.limit_states)
     for index, piece in _with_places_left(surrogate).items():
-        points = density.draw(_AUDIT_SAMPLES[0], rng)[0]
+        points = density.draw(_FEWEST_SAMPLES, rng)[0]
         points = rng.permutation(points[piece.mean(points) <= 0])[: _AUDIT_VALUES // piece.formulation.places + 1]
         if len(points):
             limit_states[index] = replace(limit_states[index], formula=piece.with_places(runners_up(piece, points)))
     return replace(surrogate, limit_states=limit_states)
 
 
+def _formulas(surrogate: SystemSurrogate) -> dict[int, FormulaPiece]:
+    return {index: each.formula for index, each in enumerate(surrogate.limit_states) if each.formula}
+
+
 def _with_places_left(surrogate: SystemSurrogate) -> dict[int, FormulaPiece]:
-    pieces = {index: each.formula for index, each in enumerate(surrogate.limit_states) if each.formula}
-    return {index: piece for index, piece in pieces.items() if len(piece.places) < piece.formulation.places}
+    return {index: each for index, each in _formulas(surrogate).items() if len(each.places) < each.formulation.places}
 
 
 def governing_places(
     surrogate: SystemSurrogate, density: Mixture, rng: np.random.Generator
 ) -> dict[int, dict[str, float]]:
     """By limit state. Limit states that fail together split a sample's weight, and it goes to the worst place."""
-    fields = {
-        index: piece
-        for index, fitted in enumerate(surrogate.limit_states)
-        if (piece := fitted.formula) and piece.formulation.places > 1
-    }
+    fields = {index: piece for index, piece in _formulas(surrogate).items() if piece.formulation.places > 1}
     if not fields:
         return {}
-    points, ratios = density.draw(_SHARE_SAMPLES, rng)
+    points, ratios = density.draw(SAMPLES, rng)
     fails = surrogate.expected_margin(points) <= 0
     points, weights = points[fails], ratios[fails] / (ratios[fails].sum() + 1e-300)
     failing = np.array([fitted.mean(points) <= 0 for fitted in surrogate.limit_states])
-    named = {
-        index: _heaviest(piece, points, weights * failing[index] / np.maximum(failing.sum(axis=0), 1))
-        for index, piece in fields.items()
-    }
+    shares = weights * failing / np.maximum(failing.sum(axis=0), 1)
+    named = {index: _heaviest(piece, points, shares[index]) for index, piece in fields.items()}
     return {index: places for index, places in named.items() if places}
 
 
 def _heaviest(piece: FormulaPiece, points: Array, weights: Array) -> dict[str, float]:
     shares, labels = np.bincount(piece.governing(points), weights), piece.formulation.labels
-    heaviest = np.argsort(-shares)[:_PLACES_NAMED]
-    return {
-        labels[place] if labels else str(place): float(shares[place])
-        for place in heaviest
-        if shares[place] >= _LEAST_SHARE
-    }
+    heaviest = [place for place in np.argsort(-shares)[:_PLACES_NAMED] if shares[place] >= _LEAST_SHARE]
+    return {labels[place] if labels else str(place): float(shares[place]) for place in heaviest}
 
 
 def importance(
     surrogate: SystemSurrogate, density: Mixture, inputs: Inputs, rng: np.random.Generator
 ) -> tuple[float, ...] | None:
     """Each variable's squared direction cosine, averaged over a few failing points."""
-    points, ratios = density.draw(_SHARE_SAMPLES // 8, rng)
+    points, ratios = density.draw(_FEWEST_SAMPLES, rng)
     weights = ratios * (surrogate.expected_margin(points) <= 0)
     if not weights.sum() > 0:
         return None

@@ -24,11 +24,7 @@ def problem_in(view: View, problem: Problem) -> Problem:
 def surrogate_in(view: View, surrogate: SystemSurrogate, runs: Array, rng: np.random.Generator) -> SystemSurrogate:
     """`runs` are points of the envelope."""
     points = np.clip(view.back(runs), -REACH, REACH)
-    return replace(
-        surrogate,
-        limit_states=[each.seen_in(view, points, rng) for each in surrogate.limit_states],
-        rivals={index: each.seen_in(view, points, rng) for index, each in surrogate.rivals.items()},
-    )
+    return replace(surrogate, limit_states=[each.seen_in(view, points, rng) for each in surrogate.limit_states])
 
 
 def observations_in(

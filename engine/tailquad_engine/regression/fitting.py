@@ -25,7 +25,7 @@ _OUTLYING = 3.0
 """A run that misses by more standard deviations than this gets a variance of its own (relevance pursuit)."""
 _COST_OF_A_PART = 2.5
 """What a piece or an outlier takes off the log evidence, for the many runs at which it could have been."""
-_SHARES_OF_A_STEP = (1.0, 0.4, 0.15, 0.06)
+_SHARES_OF_A_STEP = 0.4 ** np.arange(4)
 _SETTLED = 0.1
 
 
@@ -173,7 +173,7 @@ class Fit:
     @cached_property
     def _fixed_noise(self) -> Array:
         """What does not scale with the amplitude."""
-        return LEAST_SCATTER**2 + self.sites.variances + self.data.scatter
+        return LEAST_SCATTER**2 + self.sites.variances
 
     @cached_property
     def _linearised(self) -> tuple[Array, Array]:

@@ -18,25 +18,19 @@ class Kernel:
     with_gradient: Callable[[Array], tuple[Array, Gradient]]
 
 
-@dataclass(frozen=True)
-class RadialKernel(Kernel):
-    with_slope: Callable[[Array], tuple[Array, Array]]
-    """The matrix, and minus twice its derivative by the squared distance."""
-
-
 def length_gradient(points: Array, weighted_slope: Array) -> Array:
     """For a kernel of distance alone, dK/dlog(length_k) is `slope * (x_k - x'_k)**2`."""
     return 2 * (weighted_slope.sum(axis=1) @ points**2 - np.einsum("ik,ik->k", points, weighted_slope @ points))
 
 
-def _radial(
-    between: Callable[[Array, Array], Array], with_slope: Callable[[Array], tuple[Array, Array]]
-) -> RadialKernel:
+def _radial(between: Callable[[Array, Array], Array], with_slope: Callable[[Array], tuple[Array, Array]]) -> Kernel:
+    """`with_slope` gives the matrix, and minus twice its derivative by the squared distance."""
+
     def with_gradient(points: Array) -> tuple[Array, Gradient]:
         matrix, slope = with_slope(points)
         return matrix, lambda weights: length_gradient(points, weights * slope)
 
-    return RadialKernel(between, with_gradient, with_slope)
+    return Kernel(between, with_gradient)
 
 
 def _squared_exponential(a: Array, b: Array) -> Array:

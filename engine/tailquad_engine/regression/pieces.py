@@ -47,7 +47,7 @@ def from_tangents(fit: Fit, rng: np.random.Generator) -> Fit:
         slopes = (members := members / members.sum(axis=1, keepdims=True)) @ gradients
     offsets = members @ values - (slopes * (members @ features.values)).sum(axis=1)
     rows = np.vstack([fit.trend.rows[0, 0], np.column_stack([offsets, slopes, 0 * slopes])])
-    rough = Residuals.usual(fit.residuals.kernel, dimension, is_rough=True)
+    rough = Residuals.usual(dimension, is_rough=True)
     fit = replace(_softened(_with_rows(fit, rows[None])), residuals=rough, amplitudes=np.array([_SMALL]))
     return fit.improved(_PASSES).with_best_residuals().improved(_PASSES)
 
@@ -65,7 +65,7 @@ def along_a_ridge(fit: Fit) -> Residuals:
     """Residuals that vary along the direction in which the fit's gradient changes most."""
     _, gradients = _departures(fit)
     direction = np.linalg.svd(gradients - gradients.mean(axis=0), full_matrices=False)[2][0]
-    usual = Residuals.usual(fit.residuals.kernel, len(direction))
+    usual = Residuals.usual(len(direction))
     return replace(usual, log_lengths=usual.log_lengths + 1, log_scatter=-2.0, ridge=direction / _FIRST_RIDGE)
 
 

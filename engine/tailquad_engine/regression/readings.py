@@ -1,19 +1,15 @@
 """What a regression is given: for each place and run, bounds on the output, and the value that matters there."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
-from tailquad_engine.arrays import Array, Mask, squared_norms
+from tailquad_engine.arrays import Array, Mask
 from tailquad_engine.regression.censored import Sites
 from tailquad_engine.regression.output_map import Bend, bending, ends, standardising
 from tailquad_engine.regression.trend import FALL, SHAPE, Features
-
-Trust = Literal["all", "central", "near"]
-"""Which runs are taken at their word. With `central`, one far out in the tails tells little more than its side of its
-target. With `near`, any other is also trusted the less, the farther it is from its target."""
 
 _NUDGE = 1e-5
 _FARTHEST = 3.0
@@ -22,8 +18,6 @@ _HIDDEN = 4.0
 as the values do, and to have its own zero this many spreads away."""
 _FARTHEST_ZERO = 100.0
 """In spreads. From there on a power law is as good as straight."""
-_LOCAL_SCATTER = 0.15
-"""As a share of a run's distance from its target."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +43,6 @@ class Readings:
     def is_censored(self) -> Mask:
         return self.lower != self.upper
 
-    def with_features(self, features: Features) -> Self:
-        return replace(self, features=features)
-
 
 @dataclass(frozen=True)
 class Standardised:
@@ -65,11 +56,9 @@ class Standardised:
     log_slopes: Array
     distances: Array
     """From the targets."""
-    scatter: Array
-    """A variance for each run, beyond what the fit finds."""
 
     @classmethod
-    def of(cls, readings: Readings, reciprocal: bool, trust: Trust) -> Self:
+    def of(cls, readings: Readings, reciprocal: bool) -> Self:
         scaled, zeros = standardising(readings.values, reciprocal)
         sides = readings.flat_shares
         is_hidden = np.abs(sides) > 1 / _HIDDEN
@@ -77,12 +66,7 @@ class Standardised:
         zeros = np.where(is_hidden, np.sign(sides) * np.maximum(np.abs(zeros) / _HIDDEN, _HIDDEN), -zeros)
         values, log_slopes = scaled(readings.values)
         distances = np.minimum(np.abs(values - scaled(readings.targets)[0]), _FARTHEST)
-        radii = squared_norms(readings.features.logs)
-        is_remote = (radii > 2 * np.median(radii)) & (trust != "all")
-        scatter = (np.where(is_remote, 0.5, _LOCAL_SCATTER * (trust == "near")) * distances) ** 2
-        return cls(
-            readings, scaled, zeros.clip(-_FARTHEST_ZERO, _FARTHEST_ZERO), values, log_slopes, distances, scatter
-        )
+        return cls(readings, scaled, zeros.clip(-_FARTHEST_ZERO, _FARTHEST_ZERO), values, log_slopes, distances)
 
     @property
     def nearness(self) -> Array:

@@ -8,9 +8,7 @@ from scipy import optimize
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.regression.gaussian_process import inverse_factors
-from tailquad_engine.regression.kernels import MATERN52, SQUARED_EXPONENTIAL, length_gradient
-
-KERNELS = {"squared-exponential": SQUARED_EXPONENTIAL, "matern": MATERN52}
+from tailquad_engine.regression.kernels import SQUARED_EXPONENTIAL, length_gradient
 
 _USUAL_LENGTH = 4.0
 """Times the root of the number of variables."""
@@ -18,6 +16,8 @@ _USUAL_AMPLITUDE = 0.3
 _USUAL_SCATTER = 0.01
 _SPARE_RUNS = 2.0
 """The prior holds the amplitude up until so many more runs fit than the trend could have made fit."""
+_FREEDOM = 4
+"""Of the length scales' Student prior."""
 _EVALUATIONS = 15
 _LOG_LENGTHS, _LOG_FACTORS = (-1.2, 8.0), (-12.0, 2.0)
 """The bounds of a search. The second are for the scatter, and for the change of the amplitudes."""
@@ -29,7 +29,6 @@ _RIDGE_UNIT = 0.05
 
 @dataclass(frozen=True)
 class Residuals:
-    kernel: str
     log_lengths: Array
     log_scatter: float
     """Over the amplitude."""
@@ -37,9 +36,9 @@ class Residuals:
     """Empty, or an oblique direction along which they vary quickly, as at a resonance."""
 
     @classmethod
-    def usual(cls, kernel: str, dimension: int, is_rough: bool = False) -> "Residuals":
+    def usual(cls, dimension: int, is_rough: bool = False) -> "Residuals":
         scatter = 1.0 if is_rough else _USUAL_SCATTER
-        return cls(kernel, np.full(dimension, math.log(_USUAL_LENGTH * dimension**0.5)), math.log(scatter), np.empty(0))
+        return cls(np.full(dimension, math.log(_USUAL_LENGTH * dimension**0.5)), math.log(scatter), np.empty(0))
 
     @property
     def settings(self) -> Array:
@@ -47,7 +46,7 @@ class Residuals:
 
     def with_settings(self, settings: Array) -> "Residuals":
         count = len(self.log_lengths)
-        return Residuals(self.kernel, settings[:count], float(settings[count]), _RIDGE_UNIT * settings[count + 1 :])
+        return Residuals(settings[:count], float(settings[count]), _RIDGE_UNIT * settings[count + 1 :])
 
     @property
     def scatter(self) -> float:
@@ -59,7 +58,7 @@ class Residuals:
         return np.column_stack([scaled, points @ self.ridge]) if len(self.ridge) else scaled
 
     def correlation(self, first: Array, second: Array) -> Array:
-        return KERNELS[self.kernel].between(self.scaled(first), self.scaled(second))
+        return SQUARED_EXPONENTIAL.between(self.scaled(first), self.scaled(second))
 
     def log_prior(self, amplitudes: Array) -> tuple[Array, Array]:
         """For each place, and its gradient by the settings.
@@ -67,11 +66,12 @@ class Residuals:
         Length scales are pulled together by a Student prior, which lets a few leave. A ridge's direction is fitted and
         not integrated over, so it pays what its freedom is worth.
         """
-        usual = self.usual(self.kernel, len(self.log_lengths))
+        usual = self.usual(len(self.log_lengths))
         centre = (offsets := self.log_lengths - usual.log_lengths - bool(len(self.ridge))).mean()
-        spread, scatter = 4 + (apart := offsets - centre) ** 2, self.log_scatter - usual.log_scatter
-        pull = 4 * apart / spread
-        loss = 2 * np.log(spread).sum() + centre**2 + scatter**2 / _SCATTER_VARIANCE / 2 + 1.5 * len(self.ridge)
+        spread, scatter = _FREEDOM + (apart := offsets - centre) ** 2, self.log_scatter - usual.log_scatter
+        pull = _FREEDOM * apart / spread
+        loss = _FREEDOM / 2 * np.log(spread).sum() + centre**2 + scatter**2 / _SCATTER_VARIANCE / 2
+        loss += 1.5 * len(self.ridge)
         gradient = np.r_[pull + (2 * centre - pull.sum()) / len(apart), scatter / _SCATTER_VARIANCE, 0 * self.ridge]
         return -loss - _SPARE_RUNS * np.log(amplitudes / _USUAL_AMPLITUDE + _USUAL_AMPLITUDE / amplitudes), -gradient
 
@@ -110,13 +110,13 @@ class Likelihood:
     def loss(self, residuals: Residuals, log_factor: float) -> tuple[float, Array]:
         """Minus the log posterior, and its gradient by the settings and by a factor on all the amplitudes."""
         amplitudes, scaled = self.amplitudes * math.exp(log_factor), residuals.scaled(self.points)
-        correlation, steepness = KERNELS[residuals.kernel].with_slope(scaled)
+        correlation = SQUARED_EXPONENTIAL.between(scaled, scaled)
         own = correlation + residuals.scatter * np.eye(len(scaled))
         whiten = inverse_factors(amplitudes[:, None, None] ** 2 * own + self.others)
         whitened = whiten @ self.values[..., None]
         weights = whiten.mT @ whitened
         by_own = np.tensordot(amplitudes**2 / len(whiten), whiten.mT @ whiten - weights * weights.mT, axes=1)
-        by_distance, dimension = by_own * steepness, self.points.shape[1]
+        by_distance, dimension = by_own * correlation, self.points.shape[1]
         by_ridge = (by_distance - np.diag(by_distance.sum(axis=1))) @ scaled[:, -1] @ self.points * _RIDGE_UNIT
         by_lengths = length_gradient(scaled[:, :dimension], by_distance) / 2
         gradient = np.r_[by_lengths, residuals.scatter * by_own.trace(), by_ridge[: len(residuals.ridge)]]

@@ -1,7 +1,7 @@
 """What each run says of a response: a value, or only bounds on it.
 
 A value far past the limit, at a cap or on a plateau says only that the response is beyond something. One on a staircase
-says that it is within half a step. The regression treats them all alike.
+says that it is within its step. The regression treats them all alike.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 from tailquad_engine.arrays import Array, Indices, Mask
 from tailquad_engine.regression.readings import Readings
 from tailquad_engine.regression.trend import Features
-from tailquad_engine.surrogate.staircases import FINEST_STEP, Stairs
+from tailquad_engine.surrogate.staircases import Stairs
 
 Margins = Callable[[Array], Array]
 """The limit state at each run and place, had the response given these `(runs, places)` values."""
@@ -22,7 +22,7 @@ _FAR = 3.0
 _FAR_SAFE = 10.0
 """The same on the safe side, in median deviations. Also past the limit of a plateau, which hides most of the way."""
 _HALVINGS = 2.0 ** (2.0 ** np.arange(9, -3, -1))
-_FAINT_SLOPE = 1e-6
+_FAINT_SLOPE, _NUDGE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,15 @@ class Marks:
 
 def read(features: Features, values: Array, margins: Margins, first: Mask) -> tuple[Readings, Marks, Mask]:
     """Also which values are far out. `values` are `(runs, places)`, and the `first` runs are spread widely."""
+    given, values = values, _without_sentinels(values, margins)
     cut = cut_off(values, margins, first)
     is_far, stairs = cut != values, Stairs.of(values.T, np.abs(margins(values)).T)
-    on_floor, on_ceiling = (_plateau(side * values, stairs.exist) for side in (-1, 1))
+    on_floor, on_ceiling = (_plateau(values, side, margins, stairs.exist) for side in (-1, 1))
     is_below, is_above = np.where(is_far, values < cut, on_floor), np.where(is_far, values > cut, on_ceiling)
     has_no_value = (is_below | is_above).all(axis=0)
     is_below, is_above = is_below & ~has_no_value, is_above & ~has_no_value
-    lower = np.where(is_below, -np.inf, stairs.edge(cut.T, -1).T)
-    upper = np.where(is_above, np.inf, stairs.edge(cut.T, 1).T)
+    lower, upper = np.where(is_far, cut, stairs.edges(values.T).mT)
+    lower, upper = np.where(is_below, -np.inf, lower), np.where(is_above, np.inf, upper)
     is_constant = np.ptp(values, axis=0) == 0
     marks = Marks(
         np.where((on_floor & is_below).any(axis=0) | is_constant, values.min(axis=0), -np.inf)[:, None],
@@ -67,7 +68,7 @@ def read(features: Features, values: Array, margins: Margins, first: Mask) -> tu
         stairs,
     )
     flat_shares = np.mean(1.0 * (on_floor & is_below) - (on_ceiling & is_above), axis=0, where=~is_far)[:, None]
-    return Readings(features, cut.T, lower.T, upper.T, _limits(cut, margins).T, flat_shares), marks, is_far
+    return Readings(features, cut.T, lower.T, upper.T, _limits(cut, margins).T, flat_shares), marks, cut != given
 
 
 def cut_off(values: Array, margins: Margins, first: Mask) -> Array:
@@ -83,13 +84,11 @@ def cut_off(values: Array, margins: Margins, first: Mask) -> Array:
     narrow, wide = (np.median(np.abs(deviations[each]), axis=0) for each in (usual, first))
     spreads = np.clip(wide, narrow, _FAR_SAFE * narrow)
     may_be_past = (own <= 0) & ((spreads > 0) | (ordinary > 0))
+    least = np.abs(deviations).min(axis=0, where=deviations != 0, initial=_HALVINGS[0])
 
     def is_past(trial: Array) -> Mask:
-        return (
-            may_be_past
-            & (np.abs(trial) > _FAR * spreads)
-            & (margins(centres + trial / np.where(spreads, _FAR, _FAR_SAFE)) <= 0)
-        )
+        is_far = np.abs(trial) > np.where(spreads, _FAR * spreads, _FAR_SAFE * least)
+        return may_be_past & is_far & (margins(centres + trial / np.where(spreads, _FAR, _FAR_SAFE)) <= 0)
 
     is_far_safe = (own > np.maximum(ordinary, 0)) & (np.abs(deviations) > _FAR_SAFE * spreads) & (spreads > 0)
     limits = _limits(centres, margins)
@@ -100,14 +99,34 @@ def cut_off(values: Array, margins: Margins, first: Mask) -> Array:
     return np.where(past, centres + deviations / _HALVINGS[-1], np.where(is_far_safe, milder, values))
 
 
+def _without_sentinels(values: Array, margins: Margins) -> Array:
+    """A safe value that runs share, far beyond all others, is a solver's word for "plenty". It becomes a plateau."""
+    for side in (-1, 1):
+        is_top = (own := side * values) == own.max(axis=0)
+        width = (edge := np.where(is_top, own.min(axis=0), own).max(axis=0)) - own.min(axis=0)
+        drawn_in = side * (edge + _NUDGE * width) + 0 * values
+        is_apart = (is_top.sum(axis=0) > 2) & (width > 0) & (own.max(axis=0) - edge > _FAR_SAFE * width)
+        is_safe = (~is_top | (np.minimum(margins(values), margins(drawn_in)) > 0)).all(axis=0)
+        values = np.where(is_top & is_apart & is_safe, drawn_in, values)
+    return values
+
+
 def _limits(values: Array, margins: Margins) -> Array:
     """The values at which the margins would be 0, to first order. One that does not move keeps its own."""
-    nudges = FINEST_STEP * (np.ptp(values, axis=0) + FINEST_STEP * np.abs(values).max(axis=0)) + 1e-12
-    rises = margins(values + nudges) - (own := margins(values))
-    return values + np.divide(-own * nudges, rises, out=np.zeros(values.shape), where=rises != 0)
+    slopes = _slopes(values, margins)
+    return values - np.divide(margins(values), slopes, out=np.zeros(values.shape), where=slopes != 0)
 
 
-def _plateau(values: Array, has_steps: Mask) -> Mask:
-    """The runs that share the greatest value. On a staircase ties are no news, unless half the runs share it."""
-    tied = values == values.max(axis=0)
-    return tied & (tied.sum(axis=0) >= np.where(has_steps, len(values) / 2, 2)) | (tied & (values == 0) & ~has_steps)
+def _slopes(values: Array, margins: Margins) -> Array:
+    nudges = _NUDGE * (np.ptp(values, axis=0) + _NUDGE * np.abs(values).max(axis=0)) + 1e-100
+    return (margins(values + nudges) - margins(values)) / nudges
+
+
+def _plateau(values: Array, side: int, margins: Margins, has_steps: Mask) -> Mask:
+    """The runs that share the least (-1) or the greatest (1) value.
+
+    At the failing end of a staircase ties are no news, unless half the runs share it: worse steps may lie beyond.
+    """
+    tied = side * values == (side * values).max(axis=0)
+    may_go_on = has_steps & (tied & (side * _slopes(values, margins) <= 0)).any(axis=0)
+    return tied & ((tied.sum(axis=0) >= np.where(may_go_on, len(values) / 2, 2)) | ((values == 0) & ~has_steps))

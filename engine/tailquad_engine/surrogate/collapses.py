@@ -18,7 +18,7 @@ from tailquad_engine.surrogate.coordinates import Coordinates
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.surrogate.learning import Runs
 from tailquad_engine.surrogate.pieces import View
-from tailquad_engine.surrogate.staircases import Stairs
+from tailquad_engine.surrogate.staircases import Staircase
 
 _NEAREST = 3
 
@@ -33,7 +33,7 @@ def jumped(runs: Runs) -> Mask:
         and len(failed) > 1
         and safe[0] - failed[-1] > max(_NEAREST * (np.ptp(safe) + np.ptp(failed)), runs.unit / _NEAREST)
         and (runs.margins[margins <= 0].min(axis=1) <= 0).all()
-        and not any(Stairs.of(each.T[:1], each.T[:1]).exist.any() for each in runs.values)
+        and not any(Staircase.of(each[:, runs.critical[0] % each.shape[1]], np.abs(margins)) for each in runs.values)
     )
     return (margins <= 0) & is_jump
 
@@ -75,10 +75,8 @@ class Gate:
         return mean + margin, np.hypot(std, doubt)
 
     def correlation(self, points: Array) -> Array:
-        covariance, (_, std), (_, doubt) = (
-            self.process.covariance(own := self._features(points), own),
-            *self._parts(points),
-        )
+        (_, std), (_, doubt) = self._parts(points)
+        covariance = self.process.covariance(own := self._features(points), own)
         if self.margin:
             covariance += self.margin.correlation(points) * np.outer(doubt, doubt)
         return np.clip(covariance / np.outer(stds := np.hypot(std, doubt), stds), -1.0, 1.0)
@@ -96,6 +94,7 @@ class Gate:
         return (mean, std), self.margin.predict(points) if self.margin else (0 * mean, 0 * std)
 
     def _features(self, points: Array) -> Array:
-        scores = self.coordinates.inputs.correlate(self.view(points) if self.view else points)
-        features = self.coordinates.features(scores)
+        features = self.coordinates.features(
+            self.coordinates.inputs.correlate(self.view(points) if self.view else points)
+        )
         return features.logs if self.in_logs else features.values

@@ -13,7 +13,7 @@ ONE_SIGN = 2.5
 """A variable counts as a size or a strength if it keeps its sign within this many standard deviations."""
 LEAST_RATIO = 0.2
 """Below this share of its median, such a variable is not to be taken at its word."""
-_SCORES = np.linspace(-16, 16, 2001)
+_SCORES = 16 * np.linspace(-1, 1, 2001)
 _WILDEST = 50.0
 _FEWEST_ALIKE = 3
 

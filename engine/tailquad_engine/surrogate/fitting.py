@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pydantic import Field
 
-from tailquad_engine.arrays import Mask
+from tailquad_engine.arrays import Array, Mask, squared_norms
+from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.problem.ask_tell import Observations, Problem, SetAside
 from tailquad_engine.problem.formulations import Formulation
 from tailquad_engine.problem.state import StatePart
@@ -17,7 +18,7 @@ from tailquad_engine.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.surrogate.learning import Learnt, Runs
 from tailquad_engine.surrogate.limit_states import LimitState
 from tailquad_engine.surrogate.places import narrowed
-from tailquad_engine.surrogate.rivals import Contest, formulations_of
+from tailquad_engine.surrogate.rivals import formulations_of, smoothest
 from tailquad_engine.surrogate.system import SystemSurrogate
 
 
@@ -26,23 +27,13 @@ class Memory(StatePart):
 
     forms: dict[str, list[Form]] = Field({})
     """By the response's name and the limit state's."""
-    contests: dict[int, Contest] = Field({})
-    """For each limit state of the system."""
 
 
 def fit(problem: Problem, observations: Observations, memory: Memory, rng: np.random.Generator) -> SystemSurrogate:
     members, fitter = problem.system.members, _Fitter(problem, observations, memory, rng)
-    line_ups = [
-        memory.contests.setdefault(index, Contest()).line_up(
-            formulations_of(problem, observations, column), int(observations.answered.sum()), len(problem.read_by_model)
-        )
-        for index, column in enumerate(members)
-    ]
-    limit_states = [fitter.fit(leader, index) for index, (leader, _) in enumerate(line_ups)]
-    set_aside = dict(fitter.set_aside)
-    rivals = {index: fitter.fit(rival, index) for index, (_, rival) in enumerate(line_ups) if rival}
+    limit_states = [fitter.fit(index) for index in range(len(members))]
     cut_sets = tuple(tuple(members.index(column) for column in cut_set) for cut_set in problem.system.cut_sets)
-    surrogate = SystemSurrogate(limit_states, System(cut_sets), rivals, set_aside)
+    surrogate = SystemSurrogate(limit_states, System(cut_sets), fitter.set_aside, fitter.contradicting)
     if not problem.collapses(observations).any():
         return surrogate
     return with_silence(surrogate, problem, observations.only(observations.conclusive))
@@ -51,9 +42,8 @@ def fit(problem: Problem, observations: Observations, memory: Memory, rng: np.ra
 def with_silence(surrogate: SystemSurrogate, problem: Problem, observations: Observations) -> SystemSurrogate:
     """It also fails where the model gives no answer."""
     margins = [each.formula for each in surrogate.limit_states if each.formula and each.formula.responses]
-    gate = Gate.of(
-        Coordinates(problem.inputs, problem.read_by_model), observations.points, observations.answered, margins
-    )
+    coordinates = Coordinates(problem.inputs, problem.read_by_model)
+    gate = Gate.of(coordinates, observations.points, observations.answered, margins)
     system = System((*surrogate.system.cut_sets, (len(surrogate.limit_states),)))
     return replace(surrogate, limit_states=[*surrogate.limit_states, LimitState(None, gate)], system=system)
 
@@ -65,9 +55,11 @@ class _Fitter:
     memory: Memory
     rng: np.random.Generator
     set_aside: dict[int, SetAside] = field(default_factory=dict)
+    contradicting: list[Array] = field(default_factory=list)
 
-    def fit(self, formulation: Formulation, index: int) -> LimitState:
-        answered = self.observations.answered
+    def fit(self, index: int) -> LimitState:
+        answered, formulations = self.observations.answered, formulations_of(self.problem, self.observations, index)
+        formulation = smoothest([self._runs(each, answered) for each in formulations])
         held, every = answered.copy(), self._runs(formulation, answered)
         held[answered] = ~(jumps := jumped(every))
         runs = self._runs(formulation, held) if jumps.any() else every
@@ -81,6 +73,11 @@ class _Fitter:
         if formulation.places == 1:
             piece = replace(piece.with_places(runs.critical), field=None)
         piece, design_points = narrowed(piece, runs.points, self.rng)
+        if (aside := learnt.is_outlying | learnt.is_far).any():
+            means, gradients = value_and_gradient(piece.mean, runs.points[aside])
+            found, slopes = runs.margins[aside].min(axis=1) / runs.unit, np.sqrt(squared_norms(gradients))
+            is_worse = (means > 0) & (found < means - slopes)
+            self.contradicting.extend(runs.points[aside][is_worse | ((means > 0) != (found > 0))])
         coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
         jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if jumps.any() else None
         return LimitState(piece, jump, design_points)

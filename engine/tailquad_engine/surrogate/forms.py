@@ -1,5 +1,6 @@
 """A form that a response may take, as one step leaves it for the next."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from pydantic import Field
 from tailquad_engine.arrays import Indices
 from tailquad_engine.problem.state import StatePart
 from tailquad_engine.regression.fitting import Fit
-from tailquad_engine.regression.readings import Readings, Standardised, Trust
+from tailquad_engine.regression.readings import Readings, Standardised
 from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.regression.shrinkage import Shrinkage
 from tailquad_engine.regression.trend import HEAD, SOFTNESS, Trend
@@ -31,8 +32,6 @@ class Form(StatePart):
     reciprocal: bool = False
     ordered: bool = False
     """Variables that are alike are taken in rising order."""
-    trust: Trust = "all"
-    kernel: str = "squared-exponential"
     joint: int = 1
 
     settings: list[float] = Field([])
@@ -58,25 +57,15 @@ class Form(StatePart):
         return self.but(reciprocal=not self.reciprocal, starts=starts)
 
     def fitted(self, readings: Readings, coordinates: Coordinates, places: Indices) -> Fit:
-        features = coordinates.in_order(readings.features) if self.ordered else readings.features
-        data = Standardised.of(readings.with_features(features), self.reciprocal, self.trust)
-        starts, dimension = (
-            [self.starts.get(place, self.first) for place in places.tolist()],
-            len(coordinates.variables),
-        )
+        readings = replace(readings, features=coordinates.in_order(readings.features)) if self.ordered else readings
+        data, dimension = Standardised.of(readings, self.reciprocal), len(coordinates.variables)
+        starts = [self.starts.get(place, self.first) for place in places.tolist()]
         coefficients = np.array([each.coefficients or np.zeros(HEAD + 1 + 2 * dimension) for each in starts])
-        trend, residuals = (
-            Trend(coefficients, data.zeros, self.joint, dimension),
-            Residuals.usual(self.kernel, dimension),
-        )
-        begun = Fit(
-            data,
-            trend,
-            Shrinkage.of(trend, np.reshape([each.levels for each in starts], (-1, 2, 2, 1))),
-            residuals.with_settings(np.array(self.settings)) if self.settings else residuals,
-            np.array([each.amplitude for each in starts]),
-            data.first_sites(self.aside),
-        )
+        trend, residuals = Trend(coefficients, data.zeros, self.joint, dimension), Residuals.usual(dimension)
+        shrinkage = Shrinkage.of(trend, np.reshape([each.levels for each in starts], (-1, 2, 2, 1)))
+        residuals = residuals.with_settings(np.array(self.settings)) if self.settings else residuals
+        amplitudes = np.array([each.amplitude for each in starts])
+        begun = Fit(data, trend, shrinkage, residuals, amplitudes, data.first_sites(self.aside))
         return begun.improved(WARM_PASSES if all(each.coefficients for each in starts) else COLD_PASSES)
 
     def left_by(self, fit: Fit, places: Indices) -> Self:

@@ -2,38 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from tailquad_engine.arrays import Array, Indices, squared_norms, unit_rows
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.problem.formulations import Formulation
+from tailquad_engine.surrogate.blending import RoughField
+from tailquad_engine.surrogate.learning import Learnt
 from tailquad_engine.surrogate.pieces import CERTAIN, View
 from tailquad_engine.surrogate.responses import ResponseModel, Spread
 
 _RUNGS = np.linspace(0, CERTAIN, 9)
-
 _BLOCK, _ROWS = 60_000, 20
 """Values in a block of points and places, which then stays in a core's cache, and the least of each."""
 _FAINT = 0.05
 """What a run on a plateau tells."""
 _SAFE = 1e9
 """The margin where the formula is undefined. Runs there give no answer, and are judged as such."""
-
-
-class Outputs(Protocol):
-    def outputs(self, scores: Array, rounded: bool = False) -> Array:
-        """`(points, places)`."""
-
-
-class Field(Protocol):
-    """The responses of a limit state over a field, at any of its places."""
-
-    def at(self, places: Indices) -> Sequence[ResponseModel]: ...
-
-    def roughly(self, places: Indices | slice) -> Sequence[Outputs]:
-        """Quick for any number of places, and good enough to tell which of them matter."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +33,8 @@ class FormulaPiece:
     unit: float
     places: Indices
     """Which of the formulation's places the responses have been cut down to."""
-    field: Field | None = None
+    field: Learnt | None = None
+    """Gives the responses at any other places."""
     level: float = 0.0
     """It is taken off every margin."""
     at_medians: bool = False
@@ -81,17 +69,17 @@ class FormulaPiece:
         blocks = _blocks(points, len(self.places))
         return np.concatenate([self.by_place(each, self.responses, rounded).min(axis=1) for each in blocks])
 
-    def by_place(self, points: Array, responses: Sequence[Outputs], rounded: bool = False) -> Array:
+    def by_place(self, points: Array, responses: Sequence[ResponseModel | RoughField], rounded: bool = False) -> Array:
         """`(points, places)`, for the places of these responses."""
         seen = self.seen(points)
         return self.margins(self.physical(seen), [each.outputs(seen, rounded) for each in responses])
 
-    def worst(self, points: Array, responses: Sequence[Outputs], places: int) -> tuple[Indices, Array]:
+    def worst(
+        self, points: Array, responses: Sequence[ResponseModel | RoughField], places: int
+    ) -> tuple[Indices, Array]:
         """Which of the responses' places has the least margin at each point, and that margin."""
-        found = [
-            (each.argmin(axis=1), each.min(axis=1))
-            for each in (self.by_place(block, responses) for block in _blocks(points, places))
-        ]
+        blocks = (self.by_place(block, responses) for block in _blocks(points, places))
+        found = [(each.argmin(axis=1), each.min(axis=1)) for each in blocks]
         return np.concatenate([place for place, _ in found]), np.concatenate([least for _, least in found])
 
     def governing(self, points: Array) -> Indices:
@@ -150,9 +138,8 @@ class FormulaPiece:
         toward_zero, slopes = np.where(margins > 0, -1.0, 1.0), []
         for index, spread in enumerate(spreads):
             ends = spread.outputs(np.array([-CERTAIN, CERTAIN]))
-            down, up = (
-                toward_zero * (self.margins(physical, [*medians[:index], ends, *medians[index + 1 :]]) - smooth).T
-            )
+            moved = self.margins(physical, [*medians[:index], ends, *medians[index + 1 :]])
+            down, up = toward_zero * (moved - smooth).T
             slopes.append(np.copysign(np.maximum(np.maximum(down, up), 0.0), toward_zero * (up - down)) / CERTAIN)
         parts = np.column_stack([*slopes, np.full(len(points), 1e-12)])
         stds, shares = np.sqrt(squared_norms(parts)), unit_rows(parts)

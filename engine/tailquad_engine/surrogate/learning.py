@@ -9,34 +9,19 @@ import numpy as np
 from tailquad_engine.arrays import Array, Indices, Mask
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.problem.formulations import Formulation
-from tailquad_engine.regression.fitting import LEAST_SCATTER
-from tailquad_engine.regression.gaussian_process import GaussianProcess, Prior
-from tailquad_engine.regression.kernels import MATERN52
 from tailquad_engine.regression.posterior import Posterior
 from tailquad_engine.regression.readings import Readings
-from tailquad_engine.regression.residuals import Residuals
+from tailquad_engine.surrogate.blending import Blend, RoughField
 from tailquad_engine.surrogate.censoring import Margins, Marks, read
 from tailquad_engine.surrogate.coordinates import Coordinates
 from tailquad_engine.surrogate.forms import Form, starts_after
-from tailquad_engine.surrogate.mixing import Weighted
+from tailquad_engine.surrogate.mixing import Found
 from tailquad_engine.surrogate.responses import Member, ResponseModel
 from tailquad_engine.surrogate.searching import Search
 
 _FIRST_RUNS = 8
 """Beyond one for each variable."""
 _CRITICAL_PLACES = 4
-
-
-@dataclass(frozen=True)
-class RoughField:
-    """A field's values at the runs, blended by weights that are the same for every place."""
-
-    coordinates: Coordinates
-    blend: GaussianProcess
-    values: Array
-
-    def outputs(self, scores: Array, rounded: bool = False) -> Array:
-        return self.blend.mean(self.coordinates.features(scores).values) @ self.values
 
 
 @dataclass(frozen=True)
@@ -92,9 +77,8 @@ class Runs:
         given = self._at(places)
 
         def margins(values: Array) -> Array:
-            found = np.nan_to_num(
-                self.formulation.margins(self.physical, [*given[:response], values, *given[response + 1 :]])
-            )
+            responses = [*given[:response], values, *given[response + 1 :]]
+            found = np.nan_to_num(self.formulation.margins(self.physical, responses))
             return found if values.shape[1] > 1 else found.min(axis=1, keepdims=True)
 
         return margins
@@ -105,7 +89,7 @@ class Learnt:
     """The forms of each response. A field's are found at its critical places, and then fitted at any others."""
 
     runs: Runs
-    ranked: Sequence[Sequence[Weighted]]
+    ranked: Sequence[Sequence[Found]]
     marks: Sequence[Marks]
     is_far: Mask
     """The runs that gave a value far out."""
@@ -113,15 +97,13 @@ class Learnt:
     @classmethod
     def of(cls, runs: Runs, earlier: Sequence[list[Form]], rng: np.random.Generator) -> "Learnt":
         ranked, marks, is_far = [], [], np.zeros(len(runs.points), dtype=bool)
+        is_safe = runs.margins[:, runs.critical].min(axis=1) > 0
         for index, forms in enumerate(earlier):
             readings, own_marks, far = runs.read(index, runs.critical)
-            is_safe = runs.margins[:, runs.critical].min(axis=1) > 0
-            below = (readings.values < readings.targets)[0]
-            worse = 1 if np.mean(below == is_safe) >= 0.5 else -1
+            worse = 1 if np.mean((readings.values < readings.targets)[0] == is_safe) >= 0.5 else -1
             is_field = runs.values[index].shape[1] > 1
             places = runs.critical if is_field else np.zeros(1, dtype=int)
-            search = Search(readings, runs.coordinates[index], places, is_field, worse, rng)
-            ranked.append(search.ranked(forms))
+            ranked.append(Search(readings, runs.coordinates[index], places, is_field, worse, rng).ranked(forms))
             marks.append(own_marks)
             is_far |= far.any(axis=1)
         return cls(runs, ranked, marks, is_far)
@@ -133,16 +115,16 @@ class Learnt:
     @property
     def is_outlying(self) -> Mask:
         """The runs that the heaviest form of some response has given up."""
-        fits = [each[0].fit for each in self.ranked]
-        return np.logical_or.reduce([self.is_far & False, *(each.is_outlying.all(axis=0) for each in fits)])
+        return np.any([self.is_far & False, *(each[0].fit.is_outlying.all(axis=0) for each in self.ranked)], axis=0)
 
     def at(self, places: Indices) -> list[ResponseModel]:
         """The forms keep where each place's fit ended, for the next."""
         return [self._model(index, places) for index in range(len(self.ranked))]
 
     def roughly(self, places: Indices | slice) -> list[ResponseModel | RoughField]:
+        """Quick for any number of places, and good enough to tell which of them matter."""
         return [
-            RoughField(self.runs.coordinates[index], self._blends[index], values[:, places])
+            RoughField(self._blends[index], values[:, places][self._is_blended])
             if values.shape[1] > 1
             else self._model(index, self.runs.critical)
             for index, values in enumerate(self.runs.values)
@@ -156,23 +138,13 @@ class Learnt:
             ranked = [each._replace(fit=each.form.fitted(readings, coordinates, places)) for each in ranked]
             for form, fit, _ in ranked:
                 form.starts |= starts_after(fit, places)
-        return ResponseModel(
-            [Member(Posterior(fit), form.ordered, weight) for form, fit, weight in ranked], coordinates, marks
-        )
+        members = [Member(Posterior(fit), form.ordered, weight) for form, fit, weight in ranked]
+        return ResponseModel(members, coordinates, marks)
+
+    @property
+    def _is_blended(self) -> Mask:
+        return ~self.is_far | self.is_far.all()
 
     @cached_property
-    def _blends(self) -> list[GaussianProcess]:
-        kept = ~self.is_far | self.is_far.all()
-        blends = []
-        for index in range(len(self.ranked)):
-            features = self.runs.coordinates[index].features(self.runs.scores[kept]).values
-            usual = Residuals.usual("matern", features.shape[1])
-            prior = Prior(
-                MATERN52,
-                np.exp(usual.log_lengths),
-                1.0,
-                0.0,
-                np.array([1 / LEAST_SCATTER, *np.ones(features.shape[1])]),
-            )
-            blends.append(GaussianProcess(prior, features, np.eye(len(kept))[kept], usual.scatter))
-        return blends
+    def _blends(self) -> list[Blend]:
+        return [Blend(each, self.runs.scores[self._is_blended]) for each in self.runs.coordinates]

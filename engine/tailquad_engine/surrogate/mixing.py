@@ -22,15 +22,10 @@ _TAILS = 4.0
 class Found(NamedTuple):
     form: Form
     fit: Fit
+    weight: float = 0.0
 
 
-class Weighted(NamedTuple):
-    form: Form
-    fit: Fit
-    weight: float
-
-
-def weighed(found: list[Found]) -> list[Weighted]:
+def weighed(found: list[Found]) -> list[Found]:
     """The heaviest first. Two are kept of the heaviest's sort, smooth or in pieces, and one of the other sort."""
     found = list({_kind(each): each for each in sorted(found, key=lambda each: each.fit.evidence.mean())}.values())
     nearness = np.max([np.maximum(each.fit.data.nearness, _is_misplaced(each.fit)) for each in found], axis=0)
@@ -44,8 +39,7 @@ def weighed(found: list[Found]) -> list[Weighted]:
     kept = order[np.where(is_alike, np.cumsum(is_alike) <= 2, np.cumsum(~is_alike) <= 1)]
     weights = np.exp(_SHARPNESS * (scores[kept] - scores.max()))
     weights *= weights >= _LEAST_WEIGHT
-    shares = zip(kept, weights / weights.sum(), strict=True)
-    return [Weighted(found[index].form, found[index].fit, share) for index, share in shares]
+    return [found[index]._replace(weight=weight / weights.sum()) for index, weight in zip(kept, weights, strict=True)]
 
 
 def _is_misplaced(fit: Fit) -> Mask:
@@ -56,9 +50,9 @@ def _is_misplaced(fit: Fit) -> Mask:
 
 def _kind(found: Found) -> tuple[object, ...]:
     """Two forms of one kind are much the same fit, and only the likelier counts."""
-    form, fit = found
+    form, fit, _ = found
     pieces = fit.trend.joint * (fit.trend.pieces - 1)
-    return form.reciprocal, form.ordered, form.trust, form.kernel, len(fit.residuals.ridge), pieces
+    return form.reciprocal, form.ordered, len(fit.residuals.ridge), pieces
 
 
 def _log_densities(fit: Fit) -> Array:

@@ -93,7 +93,7 @@ class ResponseModel:
 
     def outputs(self, scores: Array, rounded: bool = False) -> Array:
         """`(points, places)`: the median. Searches need a slope, so a staircase is smooth unless it is `rounded`."""
-        mean = 0.0 * np.zeros(1)
+        mean = np.zeros(1)
         for member, features in self._features(scores):
             own = member.posterior.mean(features)
             if member.posterior is not self.leader:

@@ -1,21 +1,20 @@
 """The search for a response's forms. A few are kept from step to step, and each step tries changes to them."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, get_args
 
 import numpy as np
 
 from tailquad_engine.arrays import Indices
 from tailquad_engine.regression.fitting import Fit
 from tailquad_engine.regression.pieces import adjusted, along_a_ridge, from_tangents, without_idle
-from tailquad_engine.regression.readings import Readings, Trust
-from tailquad_engine.regression.residuals import KERNELS, Residuals
+from tailquad_engine.regression.readings import Readings
+from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.regression.trend import HEAD
 from tailquad_engine.surrogate.coordinates import Coordinates
 from tailquad_engine.surrogate.forms import FAINT, WARM_PASSES, Form, Start
-from tailquad_engine.surrogate.mixing import Found, Weighted, weighed
+from tailquad_engine.surrogate.mixing import Found, weighed
 
 _FIRST_LEVELS = ((1.0, 1.0), (1.0, FAINT), (FAINT, 1.0))
 """Of the sum's slopes and of the power law's."""
@@ -35,7 +34,7 @@ class Search:
     """1 if the response rises toward failure, and -1 if it falls."""
     rng: np.random.Generator
 
-    def ranked(self, earlier: list[Form]) -> list[Weighted]:
+    def ranked(self, earlier: list[Form]) -> list[Found]:
         """The forms to keep, the heaviest first."""
         found, runs = [self._found(form) for form in earlier], len(self.readings.features)
         # Until there are more runs than a trend has coefficients, its start decides where it ends.
@@ -45,7 +44,7 @@ class Search:
             found.append(self._polished(*max(tried, key=lambda each: each[1].evidence.mean())))
             found += [self._found(firsts[0].but(ordered=True))] if self.coordinates.alike else []
         if earlier and self.rng.random() < _FULL_EFFORT / runs:
-            changes = [change for each in self._CHANGES if (change := each(self, self._some(found)))]
+            changes = list(self._changes(self._some(found)))
             found.append(self._found(changes[self.rng.integers(len(changes))]))
         if not self.is_field and self.rng.random() < _FULL_EFFORT / runs:
             found += self._in_pieces(self._some(found))
@@ -55,42 +54,24 @@ class Search:
         """The heaviest of the last step as a rule, and otherwise any."""
         return found[self.rng.integers(len(found)) * self.rng.integers(2)]
 
-    def _fresh_start(self, _: Found) -> Form:
+    def _changes(self, found: Found) -> Iterator[Form]:
+        yield (fresh := self._fresh_start())
+        if len(self._turns) > 1:
+            yield found.form.turned(self._dimension)
+        if self.coordinates.alike:
+            yield fresh.but(ordered=True)
+        if self._dimension > 1:
+            yield found.form.but(settings=along_a_ridge(found.fit).settings.tolist())
+
+    def _fresh_start(self) -> Form:
         """Lest the search be in a rut. Scatter and short waves can each explain the same runs."""
-        start = Residuals.usual(str(self.rng.choice(list(KERNELS))), self._dimension, is_rough=self.rng.random() < 0.5)
+        start = Residuals.usual(self._dimension, is_rough=self.rng.random() < 0.5)
         start = replace(start, log_lengths=start.log_lengths - self.rng.uniform(0, 2))
         form = self._afresh(bool(self.rng.choice(self._turns)), _FIRST_LEVELS[self.rng.integers(len(_FIRST_LEVELS))])
-        return form.but(kernel=start.kernel, settings=start.settings.tolist())
-
-    def _other_kernel(self, found: Found) -> Form | None:
-        return next((found.form.but(kernel=each) for each in KERNELS if each != found.form.kernel), None)
-
-    def _other_trust(self, found: Found) -> Form | None:
-        """Pieces take every run at its word, since it is the far ones that show further modes."""
-        others = [each for each in get_args(Trust) if each != found.form.trust]
-        return found.form.but(trust=str(self.rng.choice(others))) if found.fit.trend.pieces == 1 else None
-
-    def _turned(self, found: Found) -> Form | None:
-        return found.form.turned(self._dimension) if len(self._turns) > 1 else None
-
-    def _in_order(self, found: Found) -> Form | None:
-        return self._fresh_start(found).but(ordered=True) if self.coordinates.alike else None
-
-    def _with_a_ridge(self, found: Found) -> Form | None:
-        return found.form.but(settings=along_a_ridge(found.fit).settings.tolist()) if self._dimension > 1 else None
-
-    _CHANGES: ClassVar[tuple[Callable[["Search", Found], Form | None], ...]] = (
-        _fresh_start,
-        _other_kernel,
-        _other_trust,
-        _other_trust,
-        _turned,
-        _in_order,
-        _with_a_ridge,
-    )
+        return form.but(settings=start.settings.tolist())
 
     def _in_pieces(self, found: Found) -> list[Found]:
-        form, fit = found if found.form.trust == "all" else self._found(found.form.but(trust="all"))
+        form, fit, _ = found
         if fit.trend.pieces == 1:
             joint = self.worse * (1 if self.rng.random() < _USUALLY_WORST else -1)
             fit = replace(fit, trend=replace(fit.trend, joint=joint))

@@ -21,10 +21,10 @@ class SystemSurrogate:
     limit_states: Sequence[LimitState]
     system: System
     """Its indices are those of `limit_states`."""
-    rivals: Mapping[int, LimitState] = field(default_factory=dict)
-    """Surrogates of other formulations that are on trial. They only predict runs."""
     set_aside: Mapping[int, SetAside] = field(default_factory=dict)
     """The runs whose values were not taken as they are, by their rows."""
+    contradicting: Sequence[Array] = ()
+    """The points of those that are on its other side of a limit state, or nearer to it by a standard deviation."""
 
     @property
     def pieces(self) -> list[Piece]:
@@ -92,10 +92,8 @@ class SystemSurrogate:
 
 def chances_of(means: Sequence[Array], stds: Sequence[Array]) -> list[Array]:
     """That each piece is at or below 0."""
-    return [
-        np.where(np.abs(mean) < CERTAIN * std, special.ndtr(-mean / std), mean <= 0)
-        for mean, std in zip(means, stds, strict=True)
-    ]
+    pairs = zip(means, stds, strict=True)
+    return [np.where(np.abs(mean) < CERTAIN * std, special.ndtr(-mean / std), mean <= 0) for mean, std in pairs]
 
 
 def _all_fail(limit_states: Sequence[LimitState], points: Array) -> Array:

@@ -11,6 +11,7 @@ _IN_DOUBT = {
     "unscaled_limit_states": "an earlier release merged its limit states in their own units. Run it again with --fresh",
     "imprecise_sampling": "a warning says that the error may be larger than stated. Take more samples",
     "dropped_variance": "a random field leaves out detail that could matter. Raise its keep",
+    "contradicted": "some runs contradict the estimate. Find out why from their logs",
     "lines_missed": "some lines never met the limit state. Use auto",
 }
 """These warnings put the figure itself in doubt, by an unknown amount."""

@@ -8,10 +8,8 @@ from tailquad_engine.checks.guard import Guard, plausible_scores
 from tailquad_engine.checks.predictions import Expectation, Predictions
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.integrators.clusters import Cluster
-from tailquad_engine.problem.formulations import Formulation
 from tailquad_engine.questions.failure import Assessment
 from tailquad_engine.questions.forecast import Progress
-from tailquad_engine.surrogate.rivals import Contest
 from tailquad_study.definition.study import parse_study
 from tests.support.studies import rng
 from tests.support.surrogates import problem_of, runs_of, step_input, surrogate_of
@@ -31,7 +29,7 @@ def scored(point, miss, role):
     predictions, points = Predictions(), np.array([point], dtype=float)
     predictions.note(AT_FOUR, problem_of(2), points, role)
     mean, std = AT_FOUR.pieces[0].predict(points)
-    assert not list(predictions.score(problem_of(2), runs_of(lambda _: mean + miss * std, points)))
+    predictions.score(problem_of(2), runs_of(lambda _: mean + miss * std, points))
     return predictions
 
 
@@ -85,9 +83,9 @@ def test_a_surrogate_that_sees_no_failure_is_tried_at_its_weakest():
 
 
 def test_misses_near_the_limit_state_widen_the_surrogate_and_the_latest_count_most():
-    assert scored([4, 0], -2.5, "learning").inflations() == pytest.approx([1.2 * np.sqrt((2 + 2.5**2) / 3)], rel=1e-3)
+    assert scored([4, 0], -2.5, "learning").inflations() == pytest.approx([np.sqrt((2 + 2.5**2) / 3)], rel=1e-3)
     assert Predictions(misses=[[3], [0]]).inflations() < Predictions(misses=[[0], [3]]).inflations()
-    assert Predictions(misses=[[0.1]] * 9).inflations() == [1.2]
+    assert Predictions(misses=[[0.1]] * 9).inflations() == [1.0]
     assert scored([4, 0], 100, "confirmation").misses == [[3.0]]
     assert scored([0, 9], 100, "probe").misses == []
 
@@ -123,29 +121,19 @@ def test_a_run_far_from_its_prediction_is_a_surprise_only_near_the_limit_state()
     assert scored([4, 0], -2, "learning").surprise == scored([0, 0], -50, "learning").surprise == 0
 
 
-@pytest.mark.parametrize(("rivals_error", "leader"), [(0.3, "reduced"), (0.9, "places")])
-def test_a_rival_formulation_takes_over_only_if_it_predicts_much_better(rivals_error, leader):
-    formulations, contest = [Formulation(name, (), ()) for name in ("places", "reduced")], Contest()
-    assert contest.line_up(formulations, 47, 2) == (formulations[0], None)
-    assert contest.line_up(formulations, 48, 2) == tuple(formulations)
-    for _ in range(10):
-        contest.file(1.0, rivals_error)
-    first, second = contest.line_up(formulations, 58, 2)
-    assert (first.name, second) == (leader, None)
-
-
 def test_a_surprise_fades_with_each_trial_that_comes_true():
     predictions, surprises = scored([4, 0], -50, "learning"), []
     for point in np.array([[[4.0, 1.0]], [[4.0, 2.0]]]):
         surprises.append(predictions.surprise)
         predictions.note(AT_FOUR, problem_of(2), point, "learning")
-        assert not list(predictions.score(problem_of(2), runs_of(lambda u: 4 - u[:, 0], point)))
+        predictions.score(problem_of(2), runs_of(lambda u: 4 - u[:, 0], point))
     assert surprises[0] > surprises[1] > predictions.surprise > 0
+    assert predictions.distances == pytest.approx([0, 0], abs=1e-9)
 
 
 def test_a_jump_of_pf_is_remembered_for_one_step():
-    progress, jumps = Progress(), []
+    progress, steady = Progress(), []
     for runs, pf in [(20, 1e-4), (24, 1.4e-4), (24, 1.3e-4), (28, 1.35e-4)]:
         progress.note(runs, 0.04, pf)
-        jumps.append(progress.has_moved_by(0.15))
-    assert jumps == [False, True, True, False]
+        steady.append(progress.is_steady(0.15))
+    assert steady == [False, False, False, True]

@@ -10,6 +10,7 @@ from tailquad_engine.checks.guard import plausible_scores
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.inputs.spreading import widened_normal
+from tailquad_engine.integrators.adaptive import SAMPLES
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput
@@ -29,9 +30,8 @@ def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
     if answers >= size or (answers >= max(size - 4, 3) and len(given.observations) >= size and not len(given.pending)):
         return None
     missing = max(size - answers - len(given.pending), 0)
-    count = max(
-        math.ceil(missing / settings.batch_size) * settings.batch_size, settings.batch_size - len(given.pending)
-    )
+    batch = settings.batch_size
+    count = max(math.ceil(missing / batch) * batch, batch - len(given.pending))
     design = widened_normal(count, len(read), _DESIGN_WIDTH, given.rng) @ problem.model_basis
     if not len(given.observations) and not len(given.pending):
         design[0] = 0.0
@@ -48,18 +48,12 @@ def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> di
     only_probes = standing.is_settled and len(probes) and not len(confirmations)
     count = 0 if only_probes else room - min(len(probes), (room + 1) // 4)
     given = replace(given, pending=np.vstack([given.pending, confirmations]))
-    learning = choose_runs(
-        standing.surrogate,
-        standing.assessment.uncertain,
-        standing.density.centres,
-        given,
-        standing.unanswered.log_chance_of_answer,
-        count,
-        _shrinkage_wanted(decision) if settings.schedule == "rounds" else 0.0,
-    )
+    enough = _shrinkage_wanted(decision) if settings.schedule == "rounds" else 0.0
+    uncertain, avoid = standing.assessment.uncertain, standing.unanswered.log_chance_of_answer
+    learning = choose_runs(standing.surrogate, uncertain, standing.density.centres, given, avoid, count, enough)
     probes = probes[: room - len(learning)]
     if room and not len(given.pending) + len(learning) + len(probes):
-        likely = standing.density.draw(100 * room, given.rng)[0]
+        likely = standing.density.draw(max(room, SAMPLES), given.rng)[0]
         learning = np.clip(given.rng.permutation(likely)[:room], -REACH, REACH)
     return {"confirmation": confirmations, "learning": learning, "probe": probes}
 

@@ -11,6 +11,8 @@ from tailquad_engine.questions.governing import with_governing_places, with_runn
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion
 
+ALL_BUT_SURE = 0.9
+"""Above this pf, a further failure region could add little."""
 LOOSEST_TOLERANCE = 0.05
 """A study that gives no `tolerance` settles for this, if the default would more than double its runs."""
 _TRIALS_TO_SETTLE = 32
@@ -56,11 +58,8 @@ def assess(settings: AutoSettings, given: StepInput, surrogate: SystemSurrogate,
     tolerance = settings.tolerance
     to_goal, to_loosest = (state.progress.runs_for(each) for each in (tolerance, LOOSEST_TOLERANCE))
     may_settle = "tolerance" not in settings.model_fields_set and len(state.predictions.misses) >= _TRIALS_TO_SETTLE
-    if (
-        may_settle
-        and assessment.surrogate_cov < 1
-        and len(observations) + to_goal > 2 * (len(observations) + to_loosest)
-    ):
+    is_dear = len(observations) + to_goal > 2 * (len(observations) + to_loosest)
+    if may_settle and is_dear and assessment.surrogate_cov < 1:
         tolerance, to_goal = LOOSEST_TOLERANCE, to_loosest
     return Standing(surrogate, flipped, density, assessment, tolerance, to_goal, target, UnansweredRegion.of(given))
 

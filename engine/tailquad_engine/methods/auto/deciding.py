@@ -13,7 +13,7 @@ from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.integrators.clusters import failure_clusters
-from tailquad_engine.methods.auto.assessing import LOOSEST_TOLERANCE, Standing, precisely
+from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, LOOSEST_TOLERANCE, Standing, precisely
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.methods.auto.warnings import warnings_for
@@ -30,12 +30,10 @@ _CONFIRMATIONS_FROM, _PROBES_FROM = 0.1, 0.3
 """Before the surrogate's coefficient of variation is below these, it is too early to tell where either belong."""
 _DRAWING_IN = 0.85
 """Each probe that the solver could not answer draws the later ones in by this factor."""
-_FEWEST_TRIALS = 2
-"""A fit to the first runs alone can be sure and still be off, so this many of its predictions must be tried."""
+_FEWEST_TRIALS = 8
+"""A fit to the first runs can be sure and still be off, so this many predictions must be tried, unless it is exact."""
 _SURPRISE_ALLOWED = 3.0
 """In tolerances. It also holds for the error at the step before, and for the change in pf since then."""
-_ALL_BUT_SURE = 0.9
-"""Above this pf, a further failure region could add little."""
 _UNLIKELY_TO_ANSWER = -1.5
 """The logarithm of a chance."""
 
@@ -82,9 +80,8 @@ def decide(
     probes = _probes(standing, guard, given, state, room - len(confirmations))
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
-    is_untried = (
-        done and not assessment.is_negligible and (wants_trials or not _has_passed_trials(standing, state, given))
-    )
+    needs_trials = done and not assessment.is_negligible
+    is_untried = needs_trials and (wants_trials or not _has_passed_trials(standing, state, given))
     done = done and not is_untried
     if done and not assessment.is_negligible and may_end:
         standing = precisely(standing, settings, given)
@@ -92,9 +89,7 @@ def decide(
         done = assessment.cov < standing.tolerance or assessment.decides(standing.decided_target)
     tests_left = None if done else len(confirmations) + guard.probes_left(len(probes), standing.is_settled)
     estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside)
-    warnings = tuple(
-        warnings_for(surrogate, assessment, guard, state.follow_up, settings.tolerance, standing.tolerance, done)
-    )
+    warnings = tuple(warnings_for(standing, guard, state.follow_up, settings.tolerance, done))
     if done and len(standing.unanswered.points):
         silence = Silence.of(surrogate, given)
         points = silence.next_runs(assessment, given, room, state.runs_on_silence)
@@ -120,12 +115,13 @@ def _has_passed_trials(standing: Standing, state: AutoState, given: StepInput) -
     tolerance = max(standing.tolerance, LOOSEST_TOLERANCE * (standing.decided_target is not None))
     pf, allowed = standing.assessment.pf, _SURPRISE_ALLOWED * tolerance
     beta = np.clip(abs(special.ndtri(pf)), 1.0, REACH)
-    is_borne_out = state.predictions.surprise * beta < allowed or pf > _ALL_BUT_SURE
-    is_exact = state.progress.cov(0) < EXACT * standing.tolerance
-    is_steady = is_exact or (state.progress.cov(1) <= allowed and not state.progress.has_moved_by(allowed))
+    predictions, progress = state.predictions, state.progress
+    is_borne_out = predictions.surprise * beta < allowed or pf > ALL_BUT_SURE
+    is_exact = progress.cov < EXACT * tolerance and (beta * np.array(predictions.distances) < tolerance).sum() == 2
+    is_steady = len(predictions.misses) >= _FEWEST_TRIALS and progress.is_steady(allowed)
     safe = given.observations.points[given.problem.system.margin(given.observations.values) > 0]
-    is_denied = 2 * np.sum(standing.surrogate.failing(safe) == 1) > len(safe) if len(safe) else False
-    return bool(len(state.predictions.misses) >= _FEWEST_TRIALS and is_borne_out and is_steady and not is_denied)
+    is_denied = len(safe) and 2 * np.sum(standing.surrogate.failing(safe) == 1) > len(safe)
+    return bool(is_borne_out and (is_exact or is_steady) and not is_denied)
 
 
 def _guard(standing: Standing, given: StepInput) -> Guard:
@@ -133,14 +129,13 @@ def _guard(standing: Standing, given: StepInput) -> Guard:
     observations = given.observations
     safe = observations.answered & (given.problem.system.margin(observations.values) > 0)
     chance = max(SHARE_THAT_MATTERS * standing.assessment.pf, (standing.decided_target or 0.0) / 4, NEGLIGIBLE / 20)
-    return Guard.of(
-        standing.surrogate, chance, observations.points[safe], given.problem, given.problem.random(Stream.GUARD)
-    )
+    rng = given.problem.random(Stream.GUARD)
+    return Guard.of(standing.surrogate, chance, observations.points[safe], given.problem, rng)
 
 
 def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState, count: int) -> Array:
     is_time = standing.is_settled or standing.assessment.surrogate_cov < _PROBES_FROM
-    if not is_time or standing.assessment.pf >= (standing.decided_target or _ALL_BUT_SURE):
+    if not is_time or standing.assessment.pf >= (standing.decided_target or ALL_BUT_SURE):
         return given.pending[:0]
     caution = _DRAWING_IN**state.predictions.unanswered_probes
     return guard.choose(standing.surrogate, given, caution, standing.unanswered.log_chance_of_answer, count)
@@ -174,20 +169,12 @@ def _estimate(settings: AutoSettings, given: StepInput, standing: Standing, test
     system = given.problem.system
     shares = tuple(assessment.shares[: len(system.cut_sets)].tolist())
     places = governing_places(standing.surrogate, standing.density, given.rng)
-    to_go = None
+    to_go = 0
     if tests_left is not None:
         batch = max(settings.batch_size, 1)  # A level of a curve may have no share in this one.
         to_go = batch * max(math.ceil((standing.runs_to_goal + tests_left) / batch), 1)
     by_column = {system.members[index]: each for index, each in places.items()}
-    return Estimate(
-        assessment.pf,
-        assessment.cov,
-        assessment.interval,
-        criterion,
-        tolerance,
-        "adaptive",
-        shares,
-        by_column,
-        0 if done else to_go,
-        importance(standing.surrogate, standing.density, given.problem.inputs, given.problem.random(Stream.IMPORTANCE)),
-    )
+    rng = given.problem.random(Stream.IMPORTANCE)
+    weights = importance(standing.surrogate, standing.density, given.problem.inputs, rng)
+    figures = assessment.pf, assessment.cov, assessment.interval, criterion, tolerance
+    return Estimate(*figures, "adaptive", shares, by_column, to_go, weights)

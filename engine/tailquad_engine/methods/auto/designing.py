@@ -99,7 +99,7 @@ class Designer:
         if held is not None and self._level.is_following_up:
             return Choice(held, 0.0, held)
         start = held
-        if held is None or not _ROUGH > self._level.own.progress.cov(0) > self.settings.tolerance:
+        if held is None or not _ROUGH > self._level.own.progress.cov > self.settings.tolerance:
             start = optimiser.anywhere(held).values
         assert start is not None
         best = self._best_near(

@@ -25,7 +25,6 @@ def step(settings: AutoSettings, given: StepInput) -> Step:
     if decision.done:
         return Step("converged", state.stored(), decision.estimate, warnings=decision.warnings)
     batch = allocate(settings, given, decision)
-
     for role, points in batch.items():
         state.predictions.note(decision.standing.surrogate, given.problem, points, role)
     return Step("running", state.stored(), decision.estimate, np.vstack(list(batch.values())), decision.warnings)

@@ -25,8 +25,7 @@ class AutoState(MethodState):
     def refitted(self, given: StepInput) -> SystemSurrogate:
         """Scores the runs that are new, and fits all. The misses so far widen the surrogate's doubt."""
         self.predictions.forget_all_but(np.vstack([given.observations.points, given.pending]))
-        for index, *errors in self.predictions.score(given.problem, given.observations):
-            self.memory.contests[index].file(*errors)
+        self.predictions.score(given.problem, given.observations)
         return fit(given.problem, given.observations, self.memory, given.rng).inflated(self.predictions.inflations())
 
     @classmethod
@@ -37,10 +36,8 @@ class AutoState(MethodState):
             alarms = [each | {"limit_state": each["response"]} for each in fields.get("alarms", [])]
             return {"predictions": predictions, "follow_up": {"alarms": alarms, "descents": fields.get("leads", [])}}
         old = fields.get("predictions", {})
-        roles = {
-            key: {"role": "learning" if each["role"] == "learning" else "probe"}
-            for key, each in old.get("awaited", {}).items()
-        }
+        is_learning = {key: each["role"] == "learning" for key, each in old.get("awaited", {}).items()}
+        roles = {key: {"role": "learning" if each else "probe"} for key, each in is_learning.items()}
         predictions = _some(old, "trials", "unanswered_probes") | {"awaited": roles}
         return _some(fields, "progress", "runs_on_silence") | {"predictions": predictions} | _follow_up_of(fields)
 

@@ -4,51 +4,45 @@ from collections.abc import Iterator
 
 from tailquad_engine.checks.follow_up import FollowUp
 from tailquad_engine.checks.guard import Guard
+from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, Standing
 from tailquad_engine.problem.caveats import Caveat
-from tailquad_engine.questions.failure import NEGLIGIBLE, Assessment
-from tailquad_engine.surrogate.system import SystemSurrogate
+from tailquad_engine.questions.failure import NEGLIGIBLE
 
 _UNCHECKED_WORTH_A_WORD = 0.2
 
 
-def warnings_for(
-    surrogate: SystemSurrogate,
-    assessment: Assessment,
-    guard: Guard,
-    follow_up: FollowUp,
-    wanted: float,
-    tolerance: float,
-    done: bool,
-) -> Iterator[str]:
-    early = done and not assessment.is_negligible and assessment.cov >= tolerance
+def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, wanted: float, done: bool) -> Iterator[str]:
+    """`wanted` is the study's own tolerance."""
+    assessment, limit_states = standing.assessment, standing.surrogate.limit_states
+    early = done and not assessment.is_negligible and assessment.cov >= standing.tolerance
     if done and assessment.is_negligible:
-        yield (
-            Caveat(
-                "no_failure_found",
-                f"No failure was found that is likelier than {NEGLIGIBLE:g}, so take that as an upper bound. "
-                "If you expected more, check the signs and the units of the limit states.",
-            )
+        yield Caveat(
+            "no_failure_found",
+            f"No failure was found that is likelier than {NEGLIGIBLE:g}, so take that as an upper bound. "
+            "If you expected more, check the signs and the units of the limit states.",
         )
-    if done and wanted <= assessment.cov < tolerance:
-        yield (
-            Caveat(
-                "settled",
-                f"The study settled for a coefficient of variation of {assessment.cov:.1%}, because {wanted:.0%} would "
-                f"have taken more than twice the runs. Set tolerance = {wanted:g} to insist on it.",
-            )
+    if done and wanted <= assessment.cov < standing.tolerance:
+        yield Caveat(
+            "settled",
+            f"The study settled for a coefficient of variation of {assessment.cov:.1%}, because {wanted:.0%} would "
+            f"have taken more than twice the runs. Set tolerance = {wanted:g} to insist on it.",
         )
     if early:
         yield Caveat(
             "stopped_at_verdict",
             "The study stopped as soon as its verdict was sure, so pf is less precise than tolerance asks.",
         )
-    if done and not early and assessment.pf < 0.9 and guard.unchecked_share > _UNCHECKED_WORTH_A_WORD:
-        yield (
-            Caveat(
-                "unchecked_directions",
-                f"In {guard.unchecked_share:.0%} of all directions, no safe run was far enough out to rule out another "
-                "failure region. Give each failure mode its own limit state, or check with tailquad verify.",
-            )
+    if done and not early and assessment.pf < ALL_BUT_SURE and guard.unchecked_share > _UNCHECKED_WORTH_A_WORD:
+        yield Caveat(
+            "unchecked_directions",
+            f"In {guard.unchecked_share:.0%} of all directions, no safe run was far enough out to rule out another "
+            "failure region. Give each failure mode its own limit state, or check with tailquad verify.",
+        )
+    if done and any((each @ each < 2 * (guard.distance**2 + len(each))) for each in standing.surrogate.contradicting):
+        yield Caveat(
+            "contradicted",
+            "A run that was set aside came out much worse than pf assumes, or safe where it assumes failure. Find out "
+            "why: a solver may mesh badly now and then, or print 0 or -999 after a collapse.",
         )
     if follow_up.descents_were_safe:
         yield Caveat(
@@ -56,10 +50,9 @@ def warnings_for(
             "Runs far out in the tails failed in a way that could not be traced to a failure region likely enough "
             "to count. If the model has a failure mode that the limit states merge with others, give it its own.",
         )
-    formulas = [each.formula for each in surrogate.limit_states if each.formula]
-    if any(each.formula and each.gate for each in surrogate.limit_states):
+    if any(each.formula and each.gate for each in limit_states):
         yield Caveat("jump", "A limit state jumps across 0. Check that the jump is real, and not the solver's doing.")
-    elif done and (modes := max(each.modes for each in formulas)) > 1:
+    elif done and (modes := max(each.formula.modes for each in limit_states if each.formula)) > 1:
         yield Caveat(
             "hidden_modes",
             f"A limit state behaves like the least of {modes} separate modes. Give each its own limit state: that "

@@ -1,0 +1,51 @@
+"""A rough model with no settings to fit: the values at the runs, blended by weights that suit any place of a field."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailquad_engine.arrays import Array
+from tailquad_engine.regression.fitting import LEAST_SCATTER
+from tailquad_engine.regression.gaussian_process import inverse_factor
+from tailquad_engine.regression.kernels import MATERN52
+from tailquad_engine.regression.residuals import Residuals
+from tailquad_engine.surrogate.coordinates import Coordinates
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A Gaussian process about a plane."""
+
+    coordinates: Coordinates
+    scores: Array
+    """Of the runs."""
+
+    def weights(self, scores: Array) -> Array:
+        return self._covariance(scores) @ self._precision
+
+    def left_out(self, values: Array) -> Array:
+        """What the other runs predict of each of `(runs, places)` values."""
+        return values - self._precision @ values / self._precision.diagonal()[:, None]
+
+    @cached_property
+    def _usual(self) -> Residuals:
+        return Residuals.usual(len(self.coordinates.variables))
+
+    @cached_property
+    def _precision(self) -> Array:
+        whiten = inverse_factor(self._covariance(self.scores) + self._usual.scatter * np.eye(len(self.scores)))
+        return whiten.T @ whiten
+
+    def _covariance(self, scores: Array) -> Array:
+        own, runs = (self.coordinates.features(each).values for each in (scores, self.scores))
+        return 1 / LEAST_SCATTER + own @ runs.T + MATERN52.between(self._usual.scaled(own), self._usual.scaled(runs))
+
+
+@dataclass(frozen=True)
+class RoughField:
+    blend: Blend
+    values: Array
+
+    def outputs(self, scores: Array, rounded: bool = False) -> Array:
+        return self.blend.weights(scores) @ self.values
