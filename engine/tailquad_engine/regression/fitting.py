@@ -167,7 +167,7 @@ class Fit:
         if not readings.is_censored.any():
             return self.sites, 0 * misses
         bounds, given = self.bends[0].rows(0)(self.data.bounds)[0], np.array([readings.lower, readings.upper])
-        sites = Sites(self.sites.values, np.where(readings.is_censored, self.sites.variances, 1.0))
+        sites = Sites(self.sites.values, np.where(self.sites.variances, self.sites.variances, 1.0))
         return sites.refined(-misses, variances, *np.where(np.isfinite(given), bounds - self.bends[1][0], given))
 
     @cached_property

@@ -32,7 +32,9 @@ def weighed(found: list[Found]) -> list[Found]:
     # Leaving a run out does not undo its part in choosing a ridge or a piece, so those are charged as Akaike would.
     freedom = [len(each.fit.residuals.ridge) + 2 * (each.fit.trend.pieces - 1) for each in found]
     scores = np.array([np.average(_log_densities(each.fit), weights=nearness) for each in found])
-    scores -= np.divide(freedom, nearness.shape[1])
+    # A fit whose passes went astray can still predict left-out runs well, but its evidence falls far behind.
+    evidence, runs = np.array([each.fit.evidence.mean() for each in found]), nearness.shape[1]
+    scores -= (freedom + np.maximum(evidence.max() - evidence - runs, 0.0)) / runs
     order = np.argsort(-scores, kind="stable")
     is_smooth = np.array([found[index].fit.trend.pieces == 1 for index in order])
     is_alike = is_smooth == is_smooth[0]

@@ -23,7 +23,7 @@ _STEP = 0.05
 
 
 def narrowed(piece: FormulaPiece, points: Array, rng: np.random.Generator) -> tuple[FormulaPiece, Array]:
-    """With the places that govern at the runs' `points` or near a design point. Also gives those design points."""
+    """With the places that govern at a run or near a design point. Also gives those design points."""
     if (field := piece.field) is None:
         return piece, _of_pieces(piece, points)
     # Not the origin, where a load with a mean of 0 puts abs() on its kink.
@@ -34,9 +34,10 @@ def narrowed(piece: FormulaPiece, points: Array, rng: np.random.Generator) -> tu
     # From the opposite side too, where a limit state such as `limit - abs(stress)` fails as well.
     own = np.tile(np.arange(len(places)), 2)
     design_points, kept = _design_points(lambda each: piece.by_place(each, chosen), np.vstack([starts, -starts]), own)
-    governing, margins = piece.worst(np.vstack([design_points, points]), everywhere, count)
-    is_near = (np.arange(len(margins)) < len(design_points)) | (margins <= max(float(np.median(margins)), 0.5))
-    wanted = np.arange(count) if count <= _FEW_PLACES else np.r_[places[own[kept]], governing[is_near]]
+    at_runs, margins = field.runs.margins.argmin(axis=1), field.runs.margins.min(axis=1)
+    is_near = margins <= max(float(np.median(margins)), field.runs.unit / 2)
+    governing = piece.worst(design_points, everywhere, count)[0]
+    wanted = np.arange(count) if count <= _FEW_PLACES else np.r_[places[own[kept]], governing, at_runs[is_near]]
     return piece.with_places(wanted), design_points
 
 

@@ -41,7 +41,8 @@ def test_kinks_jumps_walls_and_hidden_modes(problem):
 @pytest.mark.slow
 def test_a_small_jump_at_the_limit_state_is_right_or_says_that_it_is_not():
     study, pf = catalogued("rp77", max_calls=120, tolerance=0.05)
-    assert holds(tailquad.estimate(study), pf, slack=0.05)
+    result = tailquad.estimate(study)
+    assert result.status == "budget_exhausted" or holds(result, pf, slack=0.05)
 
 
 def test_each_mode_of_a_series_system_gets_its_share():

@@ -42,7 +42,7 @@ def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, wanted: 
         yield Caveat(
             "contradicted",
             "A run that was set aside came out much worse than pf assumes, or safe where it assumes failure. Find out "
-            "why: a solver may mesh badly now and then, or print 0 or -999 after a collapse.",
+            "why: the response may jump, as at cracking, or the solver may print 0 or -999 after a collapse.",
         )
     if follow_up.descents_were_safe:
         yield Caveat(
