@@ -80,6 +80,12 @@ def test_ties_at_an_end_or_far_from_the_limit_are_no_steps(values):
     assert Staircase.of(np.array(values), np.abs(np.array(values) - 2)) is None
 
 
+def test_a_cap_on_the_limit_begins_half_a_printed_digit_before_it():
+    outputs = np.minimum(USE.round(2), 1.0)
+    readings = leader(fitted(problem_of(3), POINTS, outputs, 1.0, searches=1)).data.readings
+    assert readings.lower[0, outputs == 1] == pytest.approx(0.995) and np.isinf(readings.upper[0, outputs == 1]).all()
+
+
 def test_a_word_for_plenty_in_most_runs_is_a_plateau():
     assert distance(fitted(problem_of(3), POINTS, np.where(USE < 0.8, -1e30, USE), 1.0, searches=3)) < 0.02
 
@@ -109,6 +115,7 @@ def test_a_staircase_is_no_scatter_and_fails_by_whole_steps():
         (lambda y: 1 / (np.floor(25 / y) / 25), 1.03, 1.0),
         (lambda y: max(np.ceil(100 * y) / 100, 1.0), 1.001, 1.0),
         (lambda y: min(y, max(y - 0.03, 1.0)), 1.0, 1.0),
+        (lambda y: min(round(y, 2), 1.0), 1.0, 0.995),
     ],
     ids=[
         "three digits, past a power of ten",
@@ -119,6 +126,7 @@ def test_a_staircase_is_no_scatter_and_fails_by_whole_steps():
         "the reciprocal of steps",
         "steps that begin at the limit",
         "a yield plateau at the limit",
+        "a rounded cap at the limit",
     ],
 )
 def test_each_kind_of_rounding_fails_by_whole_steps(shown, limit, first_failing):

@@ -128,5 +128,5 @@ def _plateau(values: Array, side: int, margins: Margins, has_steps: Mask) -> Mas
     At the failing end of a staircase ties are no news, unless half the runs share it: worse steps may lie beyond.
     """
     tied = side * values == (side * values).max(axis=0)
-    may_go_on = has_steps & (tied & (side * _slopes(values, margins) <= 0)).any(axis=0)
+    may_go_on = has_steps & (tied & (side * _slopes(values, margins) <= 0) & (margins(values) != 0)).any(axis=0)
     return tied & ((tied.sum(axis=0) >= np.where(may_go_on, len(values) / 2, 2)) | ((values == 0) & ~has_steps))

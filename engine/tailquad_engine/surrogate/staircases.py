@@ -22,14 +22,14 @@ class Staircase:
 
     @classmethod
     def of(cls, values: Array, distances: Array) -> Self | None:
-        """Only ties near the limit are a sign of steps. Those at the least or the greatest value may be a plateau."""
+        """Ties near the limit are a sign of steps. Those at an end are a cap, which may be rounded if on the limit."""
         levels, rows, counts = np.unique(values, return_index=True, return_counts=True)
-        is_tied, gaps = counts > 1, np.diff(levels)
-        is_telling = (is_tied & (distances[rows] <= np.median(distances[rows])))[1:-1]
-        if not is_telling.any():
+        is_step, gaps = (counts > 1) & (levels[0] < levels) & (levels < levels[-1]), np.diff(levels)
+        is_near = distances[rows] <= np.median(distances[rows])
+        if len(gaps) < 2 or not ((is_step & is_near) | ((counts > 1) & (distances[rows] == 0))).any():
             return None
-        step = np.median(np.minimum(gaps[:-1], gaps[1:])[is_telling])
-        halves = np.where(is_tied[:-1] | is_tied[1:], gaps, np.minimum(gaps, step)) / 2
+        step = gaps.min()
+        halves = np.where(is_step[:-1] | is_step[1:], gaps, np.minimum(gaps, step)) / 2
         return cls(levels, np.array([levels - np.r_[step / 2, halves], levels + np.r_[halves, step / 2]]))
 
     def nearest(self, values: Array) -> Indices:
