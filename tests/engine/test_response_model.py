@@ -220,6 +220,14 @@ def test_a_collapse_at_a_level_of_the_response_needs_few_runs_with_many_variable
     assert result.status == "converged" and holds(result, special.ndtr(-3.5), slack=0.05) and result.calls < 90
 
 
+@pytest.mark.parametrize(("leap", "jumps"), [(0.0, False), (2.0, True)])
+def test_a_gap_in_the_margins_is_a_jump_only_if_the_runs_that_held_do_not_foresee_it(leap, jumps):
+    across, use = rng(4).normal(0, 2, (14, 3)), np.r_[np.linspace(-0.4, 0.2, 8), 0.4, 0.41, 0.42, 1.6, 1.61, 1.62]
+    points = across + np.outer(3 * use - across @ ALONG, ALONG)
+    surrogate = fitted(problem_of(3), points, use + leap * (use > 1), 1.0, searches=2)
+    assert bool(surrogate.limit_states[0].gate) == jumps
+
+
 def test_a_divisor_that_is_fitted_to_few_data_cannot_wreck_the_study():
     """Its tail reaches to nearly 0, where the margin is absurd. pf is by conditional Monte Carlo."""
     variables = {

@@ -38,6 +38,12 @@ def jumped(runs: Runs) -> Mask:
     return (margins <= 0) & is_jump
 
 
+def is_unforeseen(piece: FormulaPiece, runs: Runs, jumps: Mask) -> bool:
+    """A gap can be chance, or lie between the levels of a curve. Then the runs that held predict the others."""
+    misses = piece.unit * piece.mean(runs.points[jumps]) - runs.margins[jumps].min(axis=1) if jumps.any() else [0.0]
+    return bool(np.median(misses) > runs.unit / _NEAREST / 2)
+
+
 @dataclass(frozen=True)
 class Gate:
     """The boundary between the runs that held and those that collapsed: a process, on top of a margin if that helps."""

@@ -11,7 +11,7 @@ from tailquad_engine.problem.ask_tell import Observations, Problem, SetAside
 from tailquad_engine.problem.formulations import Formulation
 from tailquad_engine.problem.state import StatePart
 from tailquad_engine.problem.system import System
-from tailquad_engine.surrogate.collapses import Gate, jumped
+from tailquad_engine.surrogate.collapses import Gate, is_unforeseen, jumped
 from tailquad_engine.surrogate.coordinates import Coordinates
 from tailquad_engine.surrogate.forms import Form
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
@@ -79,7 +79,7 @@ class _Fitter:
             is_worse = (means > 0) & (found < means - slopes)
             self.contradicting.extend(runs.points[aside][is_worse | ((means > 0) != (found > 0))])
         coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
-        jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if jumps.any() else None
+        jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None
         return LimitState(piece, jump, design_points)
 
     def _runs(self, formulation: Formulation, rows: Mask) -> Runs:
