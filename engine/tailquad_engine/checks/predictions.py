@@ -21,7 +21,7 @@ Role = Literal["learning", "confirmation", "probe", "stencil"]
 
 _WORST_MISS = 3.0
 _SCORES = np.array([-_WORST_MISS, -Z95, -1.0, 0.0, 1.0, Z95, _WORST_MISS])
-_KEPT = 200
+_KEPT, _OUTCOMES = 200, 16
 _HALF_LIFE = 4.0
 """In runs, of a miss's weight. It grows to a quarter of the misses, as each step changes the surrogate less."""
 _FADING = 0.7
@@ -58,6 +58,8 @@ class Prediction(StatePart):
     role: Role
     expected: list[Expectation] = Field([])
     """Empty if an earlier release asked for the run."""
+    chance: float = 0.0
+    """That it fails."""
 
 
 class Alarm(StatePart):
@@ -78,6 +80,8 @@ class Predictions(StatePart):
     alarms: list[Alarm] = Field([])
     """Until a follow-up takes them."""
     unanswered_probes: int = 0
+    outcomes: list[tuple[float, bool]] = Field([])
+    """Of the latest trials: the chance of failing that each was given, and whether it did."""
     distances: list[float] = Field([])
     """How far the limit state was from where it was predicted, at the last two trials."""
     surprise: float = 0.0
@@ -86,6 +90,12 @@ class Predictions(StatePart):
     @property
     def has_tests_in_flight(self) -> bool:
         return any(prediction.role != "learning" for prediction in self.awaited.values())
+
+    @property
+    def failed_as_often_as_foreseen(self) -> bool:
+        """Values can be predicted closely and yet all be on one side of the limit, as on a yield plateau."""
+        chances, failed = np.reshape(self.outcomes, (-1, 2)).T
+        return bool(np.sum(failed - chances) ** 2 <= Z95**2 * (chances @ (1 - chances)))
 
     def forget_all_but(self, asked: Array) -> None:
         """A run that a budget cut off, or that a verification dropped, will never be back."""
@@ -96,8 +106,8 @@ class Predictions(StatePart):
         if not len(points):
             return
         expected = [_expectations(each, points) for each in surrogate.limit_states[: len(problem.system.members)]]
-        for row, key in enumerate(keys_of(points)):
-            self.awaited[key] = Prediction(role=role, expected=[each[row] for each in expected])
+        for row, (key, chance) in enumerate(zip(keys_of(points), surrogate.failing(points).tolist(), strict=True)):
+            self.awaited[key] = Prediction(role=role, expected=[each[row] for each in expected], chance=chance)
 
     def score(self, problem: Problem, observations: Observations) -> None:
         """Takes in the awaited runs that are back."""
@@ -110,11 +120,13 @@ class Predictions(StatePart):
             elif prediction.expected:
                 pairs = list(zip(prediction.expected, row[problem.system.members].tolist(), strict=True))
                 scores = [each.score(margin) for each, margin in pairs]
-                if prediction.role == "probe" and problem.system.margin(row) <= 0 and min(scores) == -_WORST_MISS:
+                failed = bool(problem.system.margin(row) <= 0)
+                if prediction.role == "probe" and failed and min(scores) == -_WORST_MISS:
                     self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmin(scores))))
                 if prediction.role in ("learning", "confirmation"):
                     self.misses = [*self.misses, np.abs(scores).tolist()][-_KEPT:]
                     self.trials = [*self.trials, [[*each.margins[1::2], margin] for each, margin in pairs]][-_KEPT:]
+                    self.outcomes = [*self.outcomes, (prediction.chance, failed)][-_OUTCOMES:]
                     distances = np.array([each.distance(margin) for each, margin in pairs])
                     self.distances = [*self.distances[-1:], float(distances.max())]
                     surprises.append(float(distances.max(where=np.abs(scores) == _WORST_MISS, initial=0.0)))

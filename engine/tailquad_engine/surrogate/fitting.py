@@ -65,7 +65,7 @@ class _Fitter:
         runs = self._runs(formulation, held) if jumps.any() else every
         keys = [f"{each.name} in {formulation.name} {index}" for each in formulation.responses]
         learnt = Learnt.of(runs, [self.memory.forms.get(key, []) for key in keys], self.rng)
-        self.memory.forms |= dict(zip(keys, learnt.forms, strict=True))
+        self.memory.forms |= {key: [each.form for each in own] for key, own in zip(keys, learnt.ranked, strict=True)}
         for is_aside, reason in (learnt.is_outlying, SetAside.OUTLYING), (learnt.is_far, SetAside.FAR_OUT):
             self.set_aside.update(dict.fromkeys(np.flatnonzero(held)[is_aside].tolist(), reason))
 

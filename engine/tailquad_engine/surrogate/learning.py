@@ -92,7 +92,7 @@ class Learnt:
     ranked: Sequence[Sequence[Found]]
     marks: Sequence[Marks]
     is_far: Mask
-    """The runs that gave a value far out."""
+    """The runs that gave a value far out, unless all did."""
 
     @classmethod
     def of(cls, runs: Runs, earlier: Sequence[list[Form]], rng: np.random.Generator) -> "Learnt":
@@ -106,11 +106,7 @@ class Learnt:
             ranked.append(Search(readings, runs.coordinates[index], places, is_field, worse, rng).ranked(forms))
             marks.append(own_marks)
             is_far |= far.any(axis=1)
-        return cls(runs, ranked, marks, is_far)
-
-    @property
-    def forms(self) -> list[list[Form]]:
-        return [[form for form, _, _ in each] for each in self.ranked]
+        return cls(runs, ranked, marks, is_far & ~is_far.all())
 
     @property
     def is_outlying(self) -> Mask:
@@ -124,7 +120,7 @@ class Learnt:
     def roughly(self, places: Indices | slice) -> list[ResponseModel | RoughField]:
         """Quick for any number of places, and good enough to tell which of them matter."""
         return [
-            RoughField(self._blends[index], values[:, places][self._is_blended])
+            RoughField(self._blends[index], values[:, places][~self.is_far])
             if values.shape[1] > 1
             else self._model(index, self.runs.critical)
             for index, values in enumerate(self.runs.values)
@@ -141,10 +137,6 @@ class Learnt:
         members = [Member(Posterior(fit), form.ordered, weight) for form, fit, weight in ranked]
         return ResponseModel(members, coordinates, marks)
 
-    @property
-    def _is_blended(self) -> Mask:
-        return ~self.is_far | self.is_far.all()
-
     @cached_property
     def _blends(self) -> list[Blend]:
-        return [Blend(each, self.runs.scores[self._is_blended]) for each in self.runs.coordinates]
+        return [Blend(each, self.runs.scores[~self.is_far]) for each in self.runs.coordinates]

@@ -17,7 +17,6 @@ from tailquad_engine.surrogate.learning import Runs
 _MUCH_BETTER = 0.5
 """The ratio of the geometric means of the errors, with a standard error against it."""
 _MOST_RATIO = 30.0
-"""So that no one run decides."""
 
 
 def smoothest(rivals: Sequence[Runs]) -> Formulation:
@@ -37,7 +36,7 @@ def _errors(runs: Runs) -> Array:
         for coordinates, values in zip(runs.coordinates, runs.values, strict=True)
     ]
     errors = np.abs(runs.formulation.margins(runs.physical, predicted)[:, 0] - runs.margins.min(axis=1))
-    return np.clip(np.nan_to_num(errors / runs.unit, nan=1.0), 1e-9, 1 / 1e-9)
+    return np.clip(np.nan_to_num(errors / runs.unit, nan=1.0), 1e-9, 1e9)
 
 
 def formulations_of(problem: Problem, observations: Observations, index: int) -> list[Formulation]:

@@ -47,7 +47,7 @@ class Search:
             changes = list(self._changes(self._some(found)))
             found.append(self._found(changes[self.rng.integers(len(changes))]))
         if not self.is_field and self.rng.random() < _FULL_EFFORT / runs:
-            found += self._in_pieces(self._some(found))
+            found += self._in_pieces(*self._some(found)[:2])
         return weighed(found)
 
     def _some(self, found: list[Found]) -> Found:
@@ -70,8 +70,7 @@ class Search:
         form = self._afresh(bool(self.rng.choice(self._turns)), _FIRST_LEVELS[self.rng.integers(len(_FIRST_LEVELS))])
         return form.but(settings=start.settings.tolist())
 
-    def _in_pieces(self, found: Found) -> list[Found]:
-        form, fit, _ = found
+    def _in_pieces(self, form: Form, fit: Fit) -> list[Found]:
         if fit.trend.pieces == 1:
             joint = self.worse * (1 if self.rng.random() < _USUALLY_WORST else -1)
             fit = replace(fit, trend=replace(fit.trend, joint=joint))

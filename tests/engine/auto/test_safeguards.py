@@ -131,6 +131,14 @@ def test_a_surprise_fades_with_each_trial_that_comes_true():
     assert predictions.distances == pytest.approx([0, 0], abs=1e-9)
 
 
+@pytest.mark.parametrize(("failures", "as_foreseen"), [(1, False), (4, True), (6, True), (9, False)])
+def test_trials_at_even_odds_must_fail_about_half_the_time(failures, as_foreseen):
+    predictions, points = Predictions(), np.column_stack([np.full(10, 4.0), np.arange(10)])
+    predictions.note(AT_FOUR, problem_of(2), points, "learning")
+    predictions.score(problem_of(2), runs_of(lambda u: 1e-4 * (u[:, 1] - failures + 0.5), points))
+    assert predictions.failed_as_often_as_foreseen == as_foreseen
+
+
 def test_a_jump_of_pf_is_remembered_for_one_step():
     progress, steady = Progress(), []
     for runs, pf in [(20, 1e-4), (24, 1.4e-4), (24, 1.3e-4), (28, 1.35e-4)]:

@@ -30,7 +30,7 @@ _CONFIRMATIONS_FROM, _PROBES_FROM = 0.1, 0.3
 """Before the surrogate's coefficient of variation is below these, it is too early to tell where either belong."""
 _DRAWING_IN = 0.85
 """Each probe that the solver could not answer draws the later ones in by this factor."""
-_FEWEST_TRIALS = 8
+_FEWEST_TRIALS = 12
 """A fit to the first runs can be sure and still be off, so this many predictions must be tried, unless it is exact."""
 _SURPRISE_ALLOWED = 3.0
 """In tolerances. It also holds for the error at the step before, and for the change in pf since then."""
@@ -81,7 +81,7 @@ def decide(
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
     needs_trials = done and not assessment.is_negligible
-    is_untried = needs_trials and (wants_trials or not _has_passed_trials(standing, state, given))
+    is_untried = needs_trials and (wants_trials or not _has_passed_trials(standing, state))
     done = done and not is_untried
     if done and not assessment.is_negligible and may_end:
         standing = precisely(standing, settings, given)
@@ -107,7 +107,7 @@ def decide(
     return Decision(done, estimate, standing, tests, warnings, is_untried=is_untried)
 
 
-def _has_passed_trials(standing: Standing, state: AutoState, given: StepInput) -> bool:
+def _has_passed_trials(standing: Standing, state: AutoState) -> bool:
     """Predictions have been tried, the latest did not go wrong by enough to matter, and this step is no lucky one.
 
     A refit explains any few runs, so it is no excuse. Moving the limit state by d changes pf by about beta d.
@@ -119,9 +119,7 @@ def _has_passed_trials(standing: Standing, state: AutoState, given: StepInput) -
     is_borne_out = predictions.surprise * beta < allowed or pf > ALL_BUT_SURE
     is_exact = progress.cov < EXACT * tolerance and (beta * np.array(predictions.distances) < tolerance).sum() == 2
     is_steady = len(predictions.misses) >= _FEWEST_TRIALS and progress.is_steady(allowed)
-    safe = given.observations.points[given.problem.system.margin(given.observations.values) > 0]
-    is_denied = len(safe) and 2 * np.sum(standing.surrogate.failing(safe) == 1) > len(safe)
-    return bool(is_borne_out and (is_exact or is_steady) and not is_denied)
+    return bool(is_borne_out and (is_exact or (is_steady and predictions.failed_as_often_as_foreseen)))
 
 
 def _guard(standing: Standing, given: StepInput) -> Guard:
