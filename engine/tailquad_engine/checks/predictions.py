@@ -112,21 +112,26 @@ class Predictions(StatePart):
     def score(self, problem: Problem, observations: Observations) -> None:
         """Takes in the awaited runs that are back."""
         surprises = []
-        for key, point, row in zip(keys_of(observations.points), observations.points, observations.values, strict=True):
+        keys, collapses = keys_of(observations.points), problem.collapses(observations).tolist()
+        for key, point, row, collapsed in zip(keys, observations.points, observations.values, collapses, strict=True):
             if (prediction := self.awaited.pop(key, None)) is None:
                 continue
+            failed, is_trial = (
+                collapsed or bool(problem.system.margin(row) <= 0),
+                prediction.role in ("learning", "confirmation"),
+            )
+            if is_trial and prediction.expected and (collapsed or not np.isnan(row).any()):
+                self.outcomes = [*self.outcomes, (prediction.chance, failed)][-_OUTCOMES:]
             if np.isnan(row).any():
                 self.unanswered_probes += prediction.role == "probe"
             elif prediction.expected:
                 pairs = list(zip(prediction.expected, row[problem.system.members].tolist(), strict=True))
                 scores = [each.score(margin) for each, margin in pairs]
-                failed = bool(problem.system.margin(row) <= 0)
                 if prediction.role == "probe" and failed and min(scores) == -_WORST_MISS:
                     self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmin(scores))))
-                if prediction.role in ("learning", "confirmation"):
+                if is_trial:
                     self.misses = [*self.misses, np.abs(scores).tolist()][-_KEPT:]
                     self.trials = [*self.trials, [[*each.margins[1::2], margin] for each, margin in pairs]][-_KEPT:]
-                    self.outcomes = [*self.outcomes, (prediction.chance, failed)][-_OUTCOMES:]
                     distances = np.array([each.distance(margin) for each, margin in pairs])
                     self.distances = [*self.distances[-1:], float(distances.max())]
                     surprises.append(float(distances.max(where=np.abs(scores) == _WORST_MISS, initial=0.0)))
