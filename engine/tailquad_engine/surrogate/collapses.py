@@ -28,14 +28,13 @@ def jumped(runs: Runs) -> Mask:
     medians = runs.inputs.values_at(0 * runs.physical, runs.formulation.variables)
     margins = np.maximum(np.nan_to_num(runs.formulation.margins(medians, runs.values)).min(axis=1), -runs.unit)
     safe, failed = np.sort(margins[margins > 0])[:_NEAREST], np.sort(margins[margins <= 0])[-_NEAREST:]
-    is_jump = (
+    return (margins <= 0) & (
         len(safe) == _NEAREST
         and len(failed) > 1
         and safe[0] - failed[-1] > max(_NEAREST * (np.ptp(safe) + np.ptp(failed)), runs.unit / _NEAREST)
         and (runs.margins[margins <= 0].min(axis=1) <= 0).all()
         and not any(Staircase.of(each[:, runs.critical[0] % each.shape[1]], np.abs(margins)) for each in runs.values)
     )
-    return (margins <= 0) & is_jump
 
 
 def is_unforeseen(piece: FormulaPiece, runs: Runs, jumps: Mask) -> bool:

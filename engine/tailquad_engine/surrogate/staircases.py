@@ -28,8 +28,7 @@ class Staircase:
         is_near = distances[rows] <= np.median(distances[rows])
         if len(gaps) < 2 or not ((is_step & is_near) | ((counts > 1) & (distances[rows] == 0))).any():
             return None
-        step = gaps.min()
-        halves = np.where(is_step[:-1] | is_step[1:], gaps, np.minimum(gaps, step)) / 2
+        halves = np.where(is_step[:-1] | is_step[1:], gaps, step := gaps.min()) / 2
         return cls(levels, np.array([levels - np.r_[step / 2, halves], levels + np.r_[halves, step / 2]]))
 
     def nearest(self, values: Array) -> Indices:
