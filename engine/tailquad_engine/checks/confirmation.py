@@ -47,7 +47,8 @@ def weakest_points(surrogate: SystemSurrogate, radius: float, points: Array, rng
 
 def _first_failing(margin: Margin, point: Array) -> Array:
     """On the way out to `point`, or the point itself."""
-    failing = margin(ray := np.linspace(0.2, 1, 81)[:, None] * point) <= 0
+    ray = np.linspace(0.2, 1, 81)[:, None] * point
+    failing = margin(ray) <= 0
     return ray[failing.argmax()] if failing.any() else point
 
 

@@ -116,10 +116,8 @@ class Predictions(StatePart):
         for key, point, row, collapsed in zip(keys, observations.points, observations.values, collapses, strict=True):
             if (prediction := self.awaited.pop(key, None)) is None:
                 continue
-            failed, is_trial = (
-                collapsed or bool(problem.system.margin(row) <= 0),
-                prediction.role in ("learning", "confirmation"),
-            )
+            failed = collapsed or bool(problem.system.margin(row) <= 0)
+            is_trial = prediction.role in ("learning", "confirmation")
             if is_trial and prediction.expected and (collapsed or not np.isnan(row).any()):
                 self.outcomes = [*self.outcomes, (prediction.chance, failed)][-_OUTCOMES:]
             if np.isnan(row).any():

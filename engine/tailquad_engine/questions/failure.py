@@ -19,8 +19,7 @@ NEGLIGIBLE = 1e-13
 """Below this, `auto` gives a bound and not a figure."""
 
 _FINE_SAMPLES, _MOST_SAMPLES = 18_000, 500_000
-_PATHS = 350
-"""Sample paths, and points on each."""
+_PATHS, _PATH_POINTS = 350, 350
 _SCORES = np.array([-Z95, Z95, 2.576])
 """Of the ends of the 95% range, and of the 99.5% point."""
 _GAP_ERROR = 0.25
@@ -137,7 +136,7 @@ def integrate_failure(
     integrals = integrate([density], with_variance, lambda values: np.full(len(values), np.inf), chunk, 0, rng)
     values, error = (fine.values, fine.errors[0]) if fine else (integrals.values[2:], integrals.errors[2])
     of_mean = min(float(values[0]), 1.0)
-    changes, artefact = _changes_in_pf(surrogate, integrals.uncertain.thinned(_PATHS, rng), rng)
+    changes, artefact = _changes_in_pf(surrogate, integrals.uncertain.thinned(_PATH_POINTS, rng), rng)
     reaches = np.quantile(changes, special.ndtr(_SCORES)) - (median := np.median(changes))
     gap, gap_error = float(integrals.values[1]), float(integrals.errors[1])
     if abs(gap - median) >= 3 * artefact or gap_error > artefact:

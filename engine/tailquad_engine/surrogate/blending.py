@@ -37,8 +37,12 @@ class Blend:
         whiten = inverse_factor(self._covariance(self.scores) + self._usual.scatter * np.eye(len(self.scores)))
         return whiten.T @ whiten
 
+    @cached_property
+    def _features(self) -> Array:
+        return self.coordinates.features(self.scores).values
+
     def _covariance(self, scores: Array) -> Array:
-        own, runs = (self.coordinates.features(each).values for each in (scores, self.scores))
+        own, runs = self.coordinates.features(scores).values, self._features
         return 1 / LEAST_SCATTER + own @ runs.T + MATERN52.between(self._usual.scaled(own), self._usual.scaled(runs))
 
 

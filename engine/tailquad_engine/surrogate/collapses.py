@@ -28,13 +28,14 @@ def jumped(runs: Runs) -> Mask:
     medians = runs.inputs.values_at(0 * runs.physical, runs.formulation.variables)
     margins = np.maximum(np.nan_to_num(runs.formulation.margins(medians, runs.values)).min(axis=1), -runs.unit)
     safe, failed = np.sort(margins[margins > 0])[:_NEAREST], np.sort(margins[margins <= 0])[-_NEAREST:]
-    return (margins <= 0) & (
+    is_jump = (
         len(safe) == _NEAREST
         and len(failed) > 1
         and safe[0] - failed[-1] > max(_NEAREST * (np.ptp(safe) + np.ptp(failed)), runs.unit / _NEAREST)
         and (runs.margins[margins <= 0].min(axis=1) <= 0).all()
         and not any(Staircase.of(each[:, runs.critical[0] % each.shape[1]], np.abs(margins)) for each in runs.values)
     )
+    return (margins <= 0) & is_jump
 
 
 def is_unforeseen(piece: FormulaPiece, runs: Runs, jumps: Mask) -> bool:
@@ -99,7 +100,6 @@ class Gate:
         return (mean, std), self.margin.predict(points) if self.margin else (0 * mean, 0 * std)
 
     def _features(self, points: Array) -> Array:
-        features = self.coordinates.features(
-            self.coordinates.inputs.correlate(self.view(points) if self.view else points)
-        )
+        scores = self.coordinates.inputs.correlate(self.view(points) if self.view else points)
+        features = self.coordinates.features(scores)
         return features.logs if self.in_logs else features.values

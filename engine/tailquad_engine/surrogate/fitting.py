@@ -59,8 +59,8 @@ class _Fitter:
 
     def fit(self, index: int) -> LimitState:
         answered, formulations = self.observations.answered, formulations_of(self.problem, self.observations, index)
-        formulation = smoothest([self._runs(each, answered) for each in formulations])
-        held, every = answered.copy(), self._runs(formulation, answered)
+        every = smoothest([self._runs(each, answered) for each in formulations])
+        formulation, held = every.formulation, answered.copy()
         held[answered] = ~(jumps := jumped(every))
         runs = self._runs(formulation, held) if jumps.any() else every
         keys = [f"{each.name} in {formulation.name} {index}" for each in formulation.responses]
@@ -73,11 +73,7 @@ class _Fitter:
         if formulation.places == 1:
             piece = replace(piece.with_places(runs.critical), field=None)
         piece, design_points = narrowed(piece, runs.points, self.rng)
-        if (aside := learnt.is_outlying | learnt.is_far).any():
-            means, gradients = value_and_gradient(piece.mean, runs.points[aside])
-            found, slopes = runs.margins[aside].min(axis=1) / runs.unit, np.sqrt(squared_norms(gradients))
-            is_worse = (means > 0) & (found < means - slopes)
-            self.contradicting.extend(runs.points[aside][is_worse | ((means > 0) != (found > 0))])
+        self.contradicting.extend(_contradicting(piece, runs, learnt.is_outlying | learnt.is_far))
         coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
         jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None
         return LimitState(piece, jump, design_points)
@@ -85,3 +81,12 @@ class _Fitter:
     def _runs(self, formulation: Formulation, rows: Mask) -> Runs:
         values = [each.values if rows.all() else each.values[rows] for each in formulation.responses]
         return Runs(formulation, self.problem.inputs, self.observations.points[rows], values)
+
+
+def _contradicting(piece: FormulaPiece, runs: Runs, is_aside: Mask) -> Array:
+    if not len(points := runs.points[is_aside]):
+        return points
+    means, gradients = value_and_gradient(piece.mean, points)
+    found, slopes = runs.margins[is_aside].min(axis=1) / runs.unit, np.sqrt(squared_norms(gradients))
+    is_worse = (means > 0) & (found < means - slopes)
+    return points[is_worse | ((means > 0) != (found > 0))]

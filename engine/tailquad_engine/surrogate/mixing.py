@@ -53,7 +53,8 @@ def _is_misplaced(fit: Fit) -> Mask:
 def _kind(found: Found) -> tuple[object, ...]:
     """Two forms of one kind are much the same fit, and only the likelier counts."""
     form, fit, _ = found
-    return form.reciprocal, form.ordered, len(fit.residuals.ridge), fit.trend.joint * (fit.trend.pieces - 1)
+    pieces = fit.trend.joint * (fit.trend.pieces - 1)
+    return form.reciprocal, form.ordered, len(fit.residuals.ridge), pieces
 
 
 def _log_densities(fit: Fit) -> Array:

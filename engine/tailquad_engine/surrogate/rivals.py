@@ -19,13 +19,13 @@ _MUCH_BETTER = 0.5
 _MOST_RATIO = 30.0
 
 
-def smoothest(rivals: Sequence[Runs]) -> Formulation:
+def smoothest(rivals: Sequence[Runs]) -> Runs:
     best = rivals[0]
     for rival in rivals[1:]:
         logs = np.log(np.clip(_errors(rival) / _errors(best), 1 / _MOST_RATIO, _MOST_RATIO))
         if np.exp(logs.mean() + logs.std() / len(logs) ** 0.5) < _MUCH_BETTER:
             best = rival
-    return best.formulation
+    return best
 
 
 def _errors(runs: Runs) -> Array:

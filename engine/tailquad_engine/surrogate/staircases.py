@@ -28,7 +28,8 @@ class Staircase:
         is_near = distances[rows] <= np.median(distances[rows])
         if len(gaps) < 2 or not ((is_step & is_near) | ((counts > 1) & (distances[rows] == 0))).any():
             return None
-        halves = np.where(is_step[:-1] | is_step[1:], gaps, step := gaps.min()) / 2
+        step = gaps.min()
+        halves = np.where(is_step[:-1] | is_step[1:], gaps, np.minimum(gaps, step)) / 2
         return cls(levels, np.array([levels - np.r_[step / 2, halves], levels + np.r_[halves, step / 2]]))
 
     def nearest(self, values: Array) -> Indices:
@@ -58,9 +59,10 @@ class Stairs:
         return Stairs(self.by_place, self.places[rows])
 
     def rounded(self, values: Array) -> Array:
+        values = values.copy() if any(self.by_place) else values
         for place, staircase in enumerate(self.by_place):
             if staircase:
-                values, rows = values.copy(), self.places == place
+                rows = self.places == place
                 values[rows] = staircase.rounded(values[rows])
         return values
 

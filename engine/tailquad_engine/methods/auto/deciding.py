@@ -164,9 +164,10 @@ def _estimate(settings: AutoSettings, given: StepInput, standing: Standing, test
     # The integration is made precise only at the end, so until then its error is no distance to stopping.
     criterion = assessment.cov if done else assessment.surrogate_cov
     assessment = assessment.no_surer_than(LEAST_CLAIM * settings.tolerance)
-    system, to_go = given.problem.system, 0
+    system = given.problem.system
     shares = tuple(assessment.shares[: len(system.cut_sets)].tolist())
     places = governing_places(standing.surrogate, standing.density, given.rng)
+    to_go = 0
     if tests_left is not None:
         batch = max(settings.batch_size, 1)  # A level of a curve may have no share in this one.
         to_go = batch * max(math.ceil((standing.runs_to_goal + tests_left) / batch), 1)
