@@ -11,7 +11,6 @@ import numpy as np
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks import follow_up
-from tailquad_engine.checks.predictions import Predictions
 from tailquad_engine.regression import fitting, shrinkage
 from tailquad_engine.regression.shrinkage import Shrinkage
 from tailquad_engine.surrogate import censoring, collapses, mixing, rivals, searching
@@ -53,7 +52,6 @@ ABLATIONS: dict[str, Switch] = {
     "collapse-level": _set(collapses, "fit_offset", lambda *_: SimpleNamespace(log_chance=-np.inf)),
     "rivals": _set(rivals, "_MUCH_BETTER", 0.0),
     "follow-up": _set(follow_up, "_MOST_STENCILS", 0),
-    "inflation": _set(Predictions, "inflations", lambda _: []),
 }
 
 

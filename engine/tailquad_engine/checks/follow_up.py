@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from tailquad_engine.arrays import Array, keys_of, unit_rows
+from tailquad_engine.checks.near_probes import crossings
 from tailquad_engine.checks.predictions import Alarm, Role
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.integrators.adaptive import Mixture
@@ -20,6 +21,7 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 
 _MOST_STENCILS, _MOST_RUNS = 3, 20
 """None is begun once those before it have taken so many runs."""
+_CHILDREN, _MOST_CROSSINGS, _MOST_FAR_CROSSINGS = 4, 4, 1
 _RETREAT = 0.7
 """As a share of the known region's distance from the origin."""
 _OVERSHOOT = 1.3
@@ -34,6 +36,8 @@ class FollowUp(StatePart):
     runs: int = 0
     descents: list[list[float]] = Field([])
     descents_were_safe: bool = False
+    crossed: list[int] = Field([])
+    """The keys of the surprises that have had their crossings."""
 
     @property
     def may_go_on(self) -> bool:
@@ -45,7 +49,8 @@ class FollowUp(StatePart):
         """The runs that the oldest alarm still needs. Alarms that need none are dropped."""
         known = dict(zip(keys_of(given.observations.points), given.observations.values, strict=True))
         asked, system, basis = {*known, *keys_of(given.pending)}, given.problem.system, given.problem.model_basis
-        while self.alarms and self.may_go_on:
+        self.alarms.sort(key=lambda each: not each.is_traced)
+        while self.alarms and self.alarms[0].is_traced and self.may_go_on:
             alarm = self.alarms[0]
             point, formula = np.array(alarm.point), surrogate.limit_states[alarm.limit_state].formula
             if alarm.retreat is None and formula and formula.has_learnt_the_mode_at(point):
@@ -67,7 +72,21 @@ class FollowUp(StatePart):
                 if rises.any() and len(descents := descents[surrogate.expected_margin(descents) > 0]):
                     self.descents += descents.tolist()
                     return descents, "stencil"
-        return self._nearer(surrogate, known, asked, given), "confirmation"
+        if len(nearer := self._nearer(surrogate, known, asked, given)):
+            return nearer, "confirmation"
+        return self._crossings(surrogate, density, distance, given), "crossing"
+
+    def _crossings(self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput) -> Array:
+        """For the likeliest surprise that is left. Far out, many a model strays, so only the first few count."""
+        points = np.vstack([given.pending[:0], *(each.point for each in self.alarms), *surrogate.contradicting])
+        points = points[[key not in self.crossed for key in keys_of(points)]]
+        self.alarms = [each for each in self.alarms if keys_of(np.array([each.point]))[0] not in self.crossed]
+        point = min(points, key=lambda each: each @ each, default=None)
+        if point is None or len(self.crossed) >= (_MOST_FAR_CROSSINGS if is_far(point, distance) else _MOST_CROSSINGS):
+            self.alarms = []
+            return points[:0]
+        self.crossed += keys_of(point[None])
+        return crossings(given.problem, point, surrogate.expected_margin, density, _CHILDREN, given.rng)
 
     def _nearer(self, surrogate: SystemSurrogate, known: dict[int, Array], asked: set[int], given: StepInput) -> Array:
         """Points on the way out to each descent run that failed."""
@@ -77,6 +96,11 @@ class FollowUp(StatePart):
         nearer = np.vstack([share / _OVERSHOOT * failed for share in _NEARER])
         nearer = nearer[[key not in asked for key in keys_of(nearer)]]
         return nearer[surrogate.expected_margin(nearer) > 0] if len(nearer) else nearer
+
+
+def is_far(point: Array, distance: float) -> bool:
+    """From where a failure region at `distance` would have its probability."""
+    return bool(point @ point > 2 * distance**2 + 5 * len(point))
 
 
 def _descents(point: Array, descent: Array, distance: float) -> Array:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailquad_engine.checks.predictions import Predictions
 from tailquad_engine.problem.ask_tell import Observations, Problem, StoredState
 from tailquad_engine.problem.variation import View
 from tailquad_engine.questions.failure import mostly_fails
@@ -38,11 +37,9 @@ def hindsight(problem: Problem, observations: Observations, state: StoredState, 
         order = np.argsort(np.abs(problem.system.margin(observations.values)))
         nearest, others = np.split(order, [_MOST_RUNS // 2])
         fitted_on = observations.only(np.r_[rng.permutation(others)[: _MOST_RUNS // 2], nearest])
-    memory, predictions = Memory(), Predictions()
-    if "memory" in stored:
-        memory, predictions = Memory.model_validate(stored["memory"]), Predictions.model_validate(stored["predictions"])
+    memory = Memory.model_validate(stored.get("memory", {}))
     for _ in range(1 if memory.forms else _SEARCHES):
-        surrogate = fit(problem, fitted_on, memory, rng).inflated(predictions.inflations())
+        surrogate = fit(problem, fitted_on, memory, rng)
     if (variation := problem.variation) is None:
         return Hindsight(problem, observations, surrogate, mostly_fails(surrogate, problem.dimension, rng))
     assert variation.focus is not None

@@ -3,12 +3,14 @@
 A score is the run's value less its predicted median, in predicted standard deviations, up to the worst that counts.
 """
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from tailquad_engine.arrays import Array, keys_of, squared_norms
+from tailquad_engine.checks.trials import Outcome, Trial
 from tailquad_engine.integrators.design_points import value_and_gradient
 from tailquad_engine.integrators.uncertainty import Z95
 from tailquad_engine.problem.ask_tell import Observations, Problem
@@ -16,16 +18,14 @@ from tailquad_engine.problem.state import StatePart
 from tailquad_engine.surrogate.limit_states import LimitState
 from tailquad_engine.surrogate.system import SystemSurrogate
 
-Role = Literal["learning", "confirmation", "probe", "stencil"]
+Role = Literal["learning", "trial", "confirmation", "probe", "gap", "flank", "crossing", "stencil"]
 """Why a run was asked for. The glossary explains each."""
 
 _WORST_MISS = 3.0
 _SCORES = np.array([-_WORST_MISS, -Z95, -1.0, 0.0, 1.0, Z95, _WORST_MISS])
-_KEPT, _OUTCOMES = 200, 16
-_HALF_LIFE = 4.0
-"""In runs, of a miss's weight. It grows to a quarter of the misses, as each step changes the surrogate less."""
-_FADING = 0.7
-"""Of a surprise, with each later trial. So the worse it was, the more trials must pass before a study may stop."""
+_KEPT = 200
+_SURPRISE = 0.5
+"""A probe that misses by the worst score is followed up if that would move the limit state by so much."""
 
 
 class Expectation(StatePart):
@@ -48,103 +48,88 @@ class Expectation(StatePart):
         slack = 1e-9 * np.abs(self.margins).max()
         return float(np.clip(0.0, *np.interp([margin - slack, margin + slack], self.margins, _SCORES)))
 
-    def distance(self, margin: float) -> float:
-        """By which it missed. That counts only if the limit state is, or turned out to be, within 1 of the run."""
-        is_near = min(abs(self.median), abs(margin)) < self.slope or self.median * margin < 0
-        return abs(margin - self.median) / self.slope if is_near and self.slope else 0.0
+    def shortfall(self, margin: float) -> float:
+        """By how many standard deviations of the inputs it came out worse, if it missed by the worst score."""
+        return (self.median - margin) / max(self.slope, 1e-100) if self.score(margin) == -_WORST_MISS else 0.0
 
 
 class Prediction(StatePart):
     role: Role
     expected: list[Expectation] = Field([])
     """Empty if an earlier release asked for the run."""
-    chance: float = 0.0
-    """That it fails."""
+    trial: Trial | None = None
+    at: list[float] = Field([])
 
 
 class Alarm(StatePart):
-    """A probe that failed against expectation."""
+    """A run that came out far worse than it was predicted to."""
 
     point: list[float]
     limit_state: int
     retreat: list[float] | None = None
+    is_traced: bool = True
+    """It is a probe that failed. Any other is crossed with the known failures."""
 
 
 class Predictions(StatePart):
     awaited: dict[int, Prediction] = Field({})
     """By the run's key."""
-    misses: list[list[float]] = Field([])
-    """The sizes of the scores of the latest runs near the limit state."""
+    outcomes: list[Outcome] = Field([])
+    """Of the trials."""
     trials: list[list[list[float]]] = Field([])
-    """For the report. Of those runs and each limit state: the 95% range with its median, then the computed margin."""
+    """For the report. Of the runs near the limit state: each one's 95% range with its median, then its margin."""
     alarms: list[Alarm] = Field([])
     """Until a follow-up takes them."""
     unanswered_probes: int = 0
-    outcomes: list[tuple[float, bool]] = Field([])
-    """Of the latest trials: the chance of failing that each was given, and whether it did."""
-    distances: list[float] = Field([])
-    """How far the limit state was from where it was predicted, at the last two trials."""
-    surprise: float = 0.0
-    """The same, when a trial last missed by the worst score."""
+    flanks: int = 0
+    was_shaken: bool = False
+    """A run beside a known failure region came out far worse than predicted, so a trial might too."""
 
     @property
     def has_tests_in_flight(self) -> bool:
-        return any(prediction.role != "learning" for prediction in self.awaited.values())
-
-    @property
-    def failed_as_often_as_foreseen(self) -> bool:
-        """Values can be predicted closely and yet all be on one side of the limit, as on a yield plateau."""
-        chances, failed = np.reshape(self.outcomes, (-1, 2)).T
-        return bool(np.sum(failed - chances) ** 2 <= Z95**2 * (chances @ (1 - chances)))
+        return any(prediction.role not in ("learning", "trial") for prediction in self.awaited.values())
 
     def forget_all_but(self, asked: Array) -> None:
         """A run that a budget cut off, or that a verification dropped, will never be back."""
         keys = set(keys_of(asked))
         self.awaited = {key: prediction for key, prediction in self.awaited.items() if key in keys}
 
-    def note(self, surrogate: SystemSurrogate, problem: Problem, points: Array, role: Role) -> None:
+    def note(self, surrogate: SystemSurrogate, points: Array, role: Role, trials: Sequence[Trial] = ()) -> None:
         if not len(points):
             return
-        expected = [_expectations(each, points) for each in surrogate.limit_states[: len(problem.system.members)]]
-        for row, (key, chance) in enumerate(zip(keys_of(points), surrogate.failing(points).tolist(), strict=True)):
-            self.awaited[key] = Prediction(role=role, expected=[each[row] for each in expected], chance=chance)
+        self.flanks += len(points) * (role == "flank")
+        expected = [_expectations(each, points) for each in surrogate.limit_states if each.formula]
+        for row, key in enumerate(keys_of(points)):
+            trial = trials[row] if role == "trial" else None
+            self.awaited[key] = Prediction(role=role, expected=[each[row] for each in expected], trial=trial)
 
     def score(self, problem: Problem, observations: Observations) -> None:
         """Takes in the awaited runs that are back."""
-        surprises = []
         keys, collapses = keys_of(observations.points), problem.collapses(observations).tolist()
         for key, point, row, collapsed in zip(keys, observations.points, observations.values, collapses, strict=True):
             if (prediction := self.awaited.pop(key, None)) is None:
                 continue
-            failed = collapsed or bool(problem.system.margin(row) <= 0)
-            is_trial = prediction.role in ("learning", "confirmation")
-            if is_trial and prediction.expected and (collapsed or not np.isnan(row).any()):
-                self.outcomes = [*self.outcomes, (prediction.chance, failed)][-_OUTCOMES:]
-            if np.isnan(row).any():
-                self.unanswered_probes += prediction.role == "probe"
-            elif prediction.expected:
-                pairs = list(zip(prediction.expected, row[problem.system.members].tolist(), strict=True))
-                scores = [each.score(margin) for each, margin in pairs]
-                if prediction.role == "probe" and failed and min(scores) == -_WORST_MISS:
-                    self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmin(scores))))
-                if is_trial:
-                    self.misses = [*self.misses, np.abs(scores).tolist()][-_KEPT:]
-                    self.trials = [*self.trials, [[*each.margins[1::2], margin] for each, margin in pairs]][-_KEPT:]
-                    distances = np.array([each.distance(margin) for each, margin in pairs])
-                    self.distances = [*self.distances[-1:], float(distances.max())]
-                    surprises.append(float(distances.max(where=np.abs(scores) == _WORST_MISS, initial=0.0)))
-        self.surprise = max([*surprises, min(self.surprise, 1.0) * _FADING ** len(surprises)])
+            failed, has_answer = collapsed or bool(problem.system.margin(row) <= 0), not np.isnan(row).any()
+            self.unanswered_probes += prediction.role == "probe" and not has_answer
+            if (trial := prediction.trial) and (has_answer or collapsed):
+                ratio = trial.ratio(trial.margin(problem.system, row), failed)
+                self.outcomes.append(Outcome(ratio=ratio, pf=trial.pf, runs=len(observations), at=prediction.at))
+            if has_answer and prediction.expected:
+                self._compare(prediction, point, row[problem.system.members], failed)
 
-    def inflations(self) -> list[float]:
-        """For each limit state: the root mean square of the latest misses, drawn toward 1."""
-        misses = np.array(self.misses[::-1])
-        weights = 0.5 ** (np.arange(len(misses)) / max(_HALF_LIFE, len(misses) / _HALF_LIFE))
-        found = np.sqrt((2 + weights @ misses**2) / (2 + weights.sum())) if len(misses) else np.empty(0)
-        return np.maximum(found, 1.0).tolist()
+    def _compare(self, prediction: Prediction, point: Array, margins: Array, failed: bool) -> None:
+        pairs = list(zip(prediction.expected, margins.tolist(), strict=True))
+        shortfalls = [each.shortfall(margin) for each, margin in pairs]
+        is_traced = prediction.role == "probe" and failed
+        if prediction.role in ("probe", "gap", "flank", "crossing") and max(shortfalls) > _SURPRISE:
+            self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmax(shortfalls)), is_traced=is_traced))
+            self.was_shaken |= failed and prediction.role in ("flank", "crossing")
+        if prediction.role in ("learning", "trial", "confirmation"):
+            self.trials = [*self.trials, [[*each.margins[1::2], margin] for each, margin in pairs]][-_KEPT:]
 
 
 def _expectations(limit_state: LimitState, points: Array) -> list[Expectation]:
-    formula = limit_state.changed(inflation=1.0).formula
+    formula = limit_state.formula
     assert formula is not None
     margins = formula.unit * np.maximum.accumulate(formula.outcomes(points, _SCORES), axis=1)
     slopes = formula.unit * np.sqrt(squared_norms(value_and_gradient(formula.mean, points)[1]))

@@ -188,7 +188,7 @@ def _threshold_curves(
         rows = []
         for shift in _BETA_SHIFTS:
             level = shift * slope
-            moved = limit_state.changed(level=level)
+            moved = replace(limit_state, formula=limit_state.formula and replace(limit_state.formula, level=level))
             shifted = replace(
                 surrogate, limit_states=[moved if each is limit_state else each for each in surrogate.limit_states]
             )

@@ -53,9 +53,8 @@ def learn_density(
     Each of the `design_points`, which are known already, gets a centre too.
     """
     dimension = hints.shape[1]
-    found = np.vstack([find_region(margin, hints, rng, thorough) for margin in margins])
-    known = np.vstack([hints[:0], *design_points])
-    found = np.vstack([found, known])
+    inside, nearest = zip(*(find_region(margin, hints, rng, thorough) for margin in margins), strict=True)
+    found, known = np.vstack([*inside, *design_points]), np.vstack([*nearest, *design_points])
     if not len(found):
         return _defended(np.zeros((1, dimension)), np.ones(1), radius=8.0)
     radii = np.sqrt(squared_norms(found))
@@ -114,8 +113,11 @@ def _spread_out(points: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 def _fit(points: Array, weights: Array, centres: Array, shares: Array) -> tuple[Array, Array]:
-    """Weighted expectation-maximisation. A centre with few samples behind it stays near where it was."""
-    anchors = centres
+    """Weighted expectation-maximisation. A centre with few samples behind it stays near where it was.
+
+    The mean of a few samples is off by the root of their dimension, which would scatter the weights.
+    """
+    anchors, hold = centres, 1 + points.shape[1] / 2
     weights = weights * weights.sum() / (weights @ weights)
     shares = 0.8 * shares + 0.2 / len(shares)
     for _ in range(5):
@@ -123,7 +125,7 @@ def _fit(points: Array, weights: Array, centres: Array, shares: Array) -> tuple[
         belonging = np.exp(np.maximum(closeness - closeness.max(axis=1, keepdims=True), -50.0))
         belonging *= (weights / belonging.sum(axis=1))[:, None]
         mass = belonging.sum(axis=0)
-        centres = (belonging.T @ points + anchors) / (mass[:, None] + 1)
+        centres = (belonging.T @ points + hold * anchors) / (mass[:, None] + hold)
         shares = (mass + 1e-9) / (mass + 1e-9).sum()
     return centres, shares
 

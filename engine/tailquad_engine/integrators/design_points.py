@@ -19,24 +19,27 @@ _RADII = np.arange(1.0, REACH + 1)
 _RAYS = 128
 _DESCENTS = 32
 _PARTICLES = 200
+_USUAL_RADIUS = 4.0
 
 
-def find_region(margin: Margin, hints: Array, rng: np.random.Generator, thorough: bool = True) -> Array:
-    """Points inside the region, spread over its parts without regard to their weight. There may be none.
+def find_region(margin: Margin, hints: Array, rng: np.random.Generator, thorough: bool = True) -> tuple[Array, Array]:
+    """Points inside the region, spread over its parts without regard to their weight. Also some design points.
 
     Unless it is to be `thorough`, subset simulation is only a last resort.
     """
     dimension, descents, rays = hints.shape[1], _DESCENTS // (2 if thorough else 4), _RAYS // (1 if thorough else 2)
     crossings = _first_crossings(margin, np.vstack([unit_rows(hints[-rays:]), random_directions(rays, dimension, rng)]))
-    starts = np.vstack([_some(hints, descents, rng), 4 * random_directions(descents, dimension, rng)])
-    just_past = 1.03 * design_points(margin, starts, 10 if thorough else 6)
-    just_past = just_past[margin(just_past) <= 0]
+    axes = _USUAL_RADIUS * np.vstack([np.eye(dimension), -np.eye(dimension)])
+    starts = np.vstack([_lowest(margin, each, descents) for each in (axes, hints)])
+    starts = np.vstack([starts, _USUAL_RADIUS * random_directions(descents // 2, dimension, rng)])
+    just_past = 1.03 * (nearest := design_points(margin, starts, 10 if thorough else 6))
+    nearest, just_past = nearest[margin(1.15 * nearest) <= 0], just_past[margin(just_past) <= 0]
     found = np.vstack([_some(crossings, _PARTICLES, rng), np.repeat(just_past, 4, axis=0)])
     if thorough or not len(just_past):
         found = np.vstack([found, _subset(margin, dimension, rng)])
     if not len(found):
-        return found
-    return _wander(margin, found, np.zeros(len(found)), 0.0, 8 if thorough else 4, rng)[0]
+        return found, found
+    return _wander(margin, found, np.zeros(len(found)), 0.0, 8 if thorough else 4, rng)[0], nearest
 
 
 def design_points(margin: Margin, starts: Array, iterations: int = 10) -> Array:
@@ -85,6 +88,14 @@ def value_and_gradient(margin: Margin, points: Array, step: float = 0.02) -> tup
 
 def _some(points: Array, count: int, rng: np.random.Generator) -> Array:
     return points[rng.permutation(len(points))[:count]]
+
+
+def _lowest(margin: Margin, points: Array, count: int) -> Array:
+    """Those with the least margins, in directions at least 60 degrees apart."""
+    left, chosen = points[np.argsort(margin(points))], points[:0]
+    while len(left) and len(chosen) < count:
+        chosen, left = np.vstack([chosen, left[0]]), left[1:][unit_rows(left[1:]) @ unit_rows(left[:1])[0] < 0.5]
+    return chosen
 
 
 def _first_crossings(margin: Margin, directions: Array) -> Array:

@@ -33,6 +33,7 @@ class Stream(IntEnum):
     ANALYSIS = 4
     VERIFICATION = 5
     IMPORTANCE = 6
+    FLANKS = 7
 
 
 class SetAside(StrEnum):

@@ -38,6 +38,8 @@ class Assessment:
     integration_error: float
     shares: Array
     uncertain: UncertainPoints
+    of_mean: float = 0.0
+    """pf by the surrogate's mean alone."""
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -53,6 +55,17 @@ class Assessment:
         """Near 1, `cov` is that of the chance of safety."""
         least = Z95 * math.sqrt(max((cov * min(self.pf, 1 - self.pf)) ** 2 - self.integration_error**2, 0.0))
         return replace(self, below=max(self.below, least), above=max(self.above, least))
+
+    def corrected(self, ratio: float, reach: float) -> "Assessment":
+        """By trials, which found `of_mean` to be `ratio` times too low, within the factor exp(`reach`).
+
+        The surrogate's own pf keeps a say, as far as it is sure of it and the trials do not deny it.
+        """
+        tried, error = min(ratio * self.of_mean, 1.0), (reach / Z95) ** 2
+        doubt = max(self.surrogate_cov**2, (tried / self.pf - 1) ** 2 - error)
+        pf = tried + (self.pf - tried) * error / (error + doubt)
+        below, above = -pf * math.expm1(-reach), pf * math.expm1(reach)
+        return replace(self, pf=pf, below=below, above=above, far_above=above)
 
     def decides(self, target_pf: float | None) -> bool:
         """Whether pf is surely on one side of the target. An early interval is rough, so it is doubled."""
@@ -143,9 +156,10 @@ def integrate_failure(
         gap, gap_error = float(median), artefact / 2
     variance = (_GAP_ERROR * gap) ** 2 - artefact**2
     below, above, far_above = np.sqrt(np.maximum(reaches**2 + _SCORES**2 * variance, (0.3 * reaches) ** 2)).tolist()
-    pf = min(max((1 - of_mean if flipped else of_mean) + gap, 0.0), 1.0)
+    of_mean = 1 - of_mean if flipped else of_mean
+    pf = min(max(of_mean + gap, 0.0), 1.0)
     shares = values[1:] / max(values[1:].sum(), 1e-300)
-    return Assessment(pf, below, above, far_above, math.hypot(error, gap_error), shares, integrals.uncertain)
+    return Assessment(pf, below, above, far_above, math.hypot(error, gap_error), shares, integrals.uncertain, of_mean)
 
 
 def _changes_in_pf(

@@ -15,22 +15,14 @@ _FEWEST_STEPS = 4
 class Progress(StatePart):
     history: list[tuple[int, float]] = Field([])
     """Over the later half of the study: the runs at each step, and the surrogate's coefficient of variation."""
-    latest_pfs: list[tuple[int, float]] = Field([])
-    """The runs and pf at the last two steps."""
 
-    def note(self, runs: int, cov: float, pf: float) -> None:
+    def note(self, runs: int, cov: float) -> None:
         """A coefficient above 1 says no more than 1 does."""
-        self.latest_pfs = [*(each for each in self.latest_pfs if each[0] < runs), (runs, pf)][-2:]
         self.history = [*(each for each in self.history if runs / 2 <= each[0] < runs), (runs, min(cov, 1.0))]
 
     @property
     def cov(self) -> float:
         return self.history[-1][1] if self.history else math.inf
-
-    def is_steady(self, share: float) -> bool:
-        """At the step before, the error was within this share, and so was pf. A form that has just won is untried."""
-        pfs = [pf for _, pf in self.latest_pfs]
-        return len(self.history) > 1 and self.history[-2][1] <= share and max(pfs) <= (1 + share) * min(pfs)
 
     def runs_for(self, goal: float) -> float:
         """How many more."""

@@ -24,7 +24,9 @@ def problem_in(view: View, problem: Problem) -> Problem:
 def surrogate_in(view: View, surrogate: SystemSurrogate, runs: Array, rng: np.random.Generator) -> SystemSurrogate:
     """`runs` are points of the envelope."""
     points = np.clip(view.back(runs), -REACH, REACH)
-    return replace(surrogate, limit_states=[each.seen_in(view, points, rng) for each in surrogate.limit_states])
+    limit_states = [each.seen_in(view, points, rng) for each in surrogate.limit_states]
+    contradicting = [np.clip(view.back(each[None])[0], -REACH, REACH) for each in surrogate.contradicting]
+    return replace(surrogate, limit_states=limit_states, contradicting=contradicting)
 
 
 def observations_in(

@@ -153,7 +153,11 @@ class Fit:
 
     @cached_property
     def _doubts(self) -> Array:
-        return np.clip(self.misses[0] ** 2 - _OUTLYING**2 * self.misses[1], 0.0, self.data.most_doubt)
+        """One run that is worse than the others predict may be a freak. Two are a mechanism, and must be explained."""
+        misses, variances = self.misses
+        doubts = np.clip(misses**2 - _OUTLYING**2 * variances, 0.0, self.data.most_doubt)
+        grave = doubts * (misses * self.data.sides > 0) * self.data.readings.is_likely
+        return np.where((grave > 0) & (grave < grave.max(axis=1, keepdims=True)), 0.0, doubts)
 
     @cached_property
     def _is_bound(self) -> Mask:

@@ -20,6 +20,8 @@ _SMALL = 0.05
 _STEP = 1e-3
 _FIRST_RIDGE = 3.0
 """Its length scale."""
+_FIRST_AXIS = -1.3
+"""The logarithm of one."""
 
 
 def adjusted(fit: Fit, rng: np.random.Generator) -> Fit:
@@ -67,6 +69,15 @@ def along_a_ridge(fit: Fit) -> Residuals:
     direction = np.linalg.svd(gradients - gradients.mean(axis=0), full_matrices=False)[2][0]
     usual = Residuals.usual(len(direction))
     return replace(usual, log_lengths=usual.log_lengths + 1, log_scatter=-2.0, ridge=direction / _FIRST_RIDGE)
+
+
+def along_an_axis(fit: Fit) -> Residuals:
+    """Residuals that vary quickly with the variable in whose order neighbouring runs miss most alike."""
+    logs, misses = fit.data.readings.features.logs, fit.misses[0][0]
+    in_order = np.tanh(misses / (3 * np.median(np.abs(misses)) + 1e-100))[logs.argsort(axis=0)]
+    usual = Residuals.usual(logs.shape[1])
+    is_chosen = np.arange(logs.shape[1]) == (in_order[1:] * in_order[:-1]).sum(axis=0).argmax()
+    return replace(usual, log_lengths=np.where(is_chosen, _FIRST_AXIS, usual.log_lengths + 1), log_scatter=-2.0)
 
 
 def shares_of(fit: Fit) -> Array:

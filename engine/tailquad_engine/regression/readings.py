@@ -6,13 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from tailquad_engine.arrays import Array, Mask
+from tailquad_engine.arrays import Array, Mask, squared_norms
 from tailquad_engine.regression.censored import Sites
 from tailquad_engine.regression.output_map import Bend, bending, ends, standardising
 from tailquad_engine.regression.trend import FALL, SHAPE, Features
 
 _NUDGE = 1e-5
 _FARTHEST = 3.0
+_LIKELY = 6.0, 2.0
+"""A distance from the origin, and a spread of each variable about that."""
 _HIDDEN = 4.0
 """If more than one run in so many is on a plateau, the function behind it is taken to spread this many times as wide
 as the values do, and to have its own zero this many spreads away."""
@@ -43,6 +45,11 @@ class Readings:
     def is_censored(self) -> Mask:
         return self.lower != self.upper
 
+    @cached_property
+    def is_likely(self) -> Mask:
+        """The runs that are no farther out than failure regions that matter."""
+        return squared_norms(self.features.logs) < _LIKELY[0] ** 2 + _LIKELY[1] ** 2 * self.features.logs.shape[1]
+
 
 @dataclass(frozen=True)
 class Standardised:
@@ -56,6 +63,8 @@ class Standardised:
     log_slopes: Array
     distances: Array
     """From the targets."""
+    sides: Array
+    """1 where the target lies above the value, and -1 where it lies below."""
 
     @classmethod
     def of(cls, readings: Readings, reciprocal: bool) -> Self:
@@ -66,7 +75,8 @@ class Standardised:
         zeros = np.where(is_hidden, np.sign(sides) * np.maximum(np.abs(zeros) / _HIDDEN, _HIDDEN), -zeros)
         values, log_slopes = scaled(readings.values)
         distances = np.minimum(np.abs(values - scaled(readings.targets)[0]), _FARTHEST)
-        return cls(readings, scaled, zeros.clip(-_FARTHEST_ZERO, _FARTHEST_ZERO), values, log_slopes, distances)
+        zeros, worse = zeros.clip(-_FARTHEST_ZERO, _FARTHEST_ZERO), np.sign(scaled(readings.targets)[0] - values)
+        return cls(readings, scaled, zeros, values, log_slopes, distances, worse)
 
     @property
     def nearness(self) -> Array:

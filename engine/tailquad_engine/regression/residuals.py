@@ -19,7 +19,7 @@ _SPARE_RUNS = 2.0
 _FREEDOM = 4
 """Of the length scales' Student prior."""
 _EVALUATIONS = 15
-_LOG_LENGTHS, _LOG_FACTORS = (-1.2, 8.0), (-12.0, 2.0)
+_LOG_LENGTHS, _LOG_FACTORS = (-2.5, 8.0), (-12.0, 2.0)
 """The bounds of a search. The second are for the scatter, and for the change of the amplitudes."""
 _SCATTER_VARIANCE = 9.0
 """Of its logarithm."""

@@ -39,7 +39,6 @@ class FormulaPiece:
     """It is taken off every margin."""
     at_medians: bool = False
     """Of the formula's own variables, so that it depends on the outputs alone."""
-    inflation: float = 1.0
     view: View | None = None
     is_sign_only = False
 
@@ -94,7 +93,7 @@ class FormulaPiece:
         _, _, places, shares = self._likeliest(points)
         total = np.zeros((len(points), len(points)))
         for response, share in zip(self.responses, shares.T, strict=False):
-            total += response.correlation(self.seen(points), places, self.inflation) * np.outer(share, share)
+            total += response.correlation(self.seen(points), places) * np.outer(share, share)
         return total
 
     def outcomes(self, points: Array, scores: Array) -> Array:
@@ -156,7 +155,7 @@ class FormulaPiece:
 
     def _spreads(self, points: Array, places: Indices) -> tuple[Array, list[Spread]]:
         seen = self.seen(points)
-        return self.physical(seen), [each.spread(seen, places, self.inflation) for each in self.responses]
+        return self.physical(seen), [each.spread(seen, places) for each in self.responses]
 
     def _along(self, physical: Array, spreads: Sequence[Spread], shares: Array, scores: Array) -> Array:
         values = [each.outputs(shares[:, index, None] * scores, rounded=True) for index, each in enumerate(spreads)]

@@ -1,6 +1,6 @@
 """The surrogate of one limit state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,10 +25,6 @@ class LimitState:
 
     def mean(self, points: Array) -> Array:
         return np.minimum.reduce([piece.mean(points) for piece in self.pieces])
-
-    def changed(self, **changes: float) -> "LimitState":
-        """With another `inflation` or `level` for its formula."""
-        return replace(self, formula=self.formula and replace(self.formula, **changes))  # type: ignore[arg-type]
 
     def seen_in(self, view: View, points: Array, rng: np.random.Generator) -> "LimitState":
         """`points` are those of the runs, in that view."""

@@ -106,25 +106,25 @@ class ResponseModel:
         _, features = next(self._features(scores))
         return self.leader.map.inverse(self.leader.fit.trend.by_piece(features)[0]).T
 
-    def spread(self, scores: Array, places: Indices, inflation: float) -> Spread:
+    def spread(self, scores: Array, places: Indices) -> Spread:
         """Of what a run would give. `places` has one for each point, or is of no account for a number."""
         places, weights = self._own(places), np.array([each.weight for each in self.members])
         parts = []
         for member, features in self._features(scores):
             mean, variance = member.posterior.predict(features, places)
             mean, slopes = self._converted(member.posterior, mean, places)
-            parts.append((mean, slopes * np.sqrt(inflation**2 * variance + member.posterior.scatter[places])))
+            parts.append((mean, slopes * np.sqrt(variance + member.posterior.scatter[places])))
         means, stds = np.transpose(parts, (1, 0, 2))[..., None]
         return Spread(means, stds, weights[:, None, None], self.leader.map.rows(places), self.marks.rows(places))
 
-    def correlation(self, scores: Array, places: Indices, inflation: float) -> Array:
+    def correlation(self, scores: Array, places: Indices) -> Array:
         """Between the errors at the points. Its diagonal leaves out the scatter, and so can be below 1."""
         places, weights = self._own(places), np.array([each.weight for each in self.members])
         total, scatter, means = np.zeros((len(scores), len(scores))), np.zeros(len(scores)), []
         for member, features in self._features(scores):
             mean, covariance = member.posterior.covariance(features, places)
             mean, slopes = self._converted(member.posterior, mean, places)
-            covariance *= np.outer(member.weight * inflation**2 * slopes, slopes)
+            covariance *= np.outer(member.weight * slopes, slopes)
             total += covariance
             scatter += member.weight * slopes**2 * member.posterior.scatter[places]
             means.append(mean)

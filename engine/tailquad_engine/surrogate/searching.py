@@ -8,7 +8,7 @@ import numpy as np
 
 from tailquad_engine.arrays import Indices
 from tailquad_engine.regression.fitting import Fit
-from tailquad_engine.regression.pieces import adjusted, along_a_ridge, from_tangents, without_idle
+from tailquad_engine.regression.pieces import adjusted, along_a_ridge, along_an_axis, from_tangents, without_idle
 from tailquad_engine.regression.readings import Readings
 from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.regression.trend import HEAD
@@ -62,6 +62,7 @@ class Search:
             yield fresh.but(ordered=True)
         if self._dimension > 1:
             yield found.form.but(settings=along_a_ridge(found.fit).settings.tolist())
+        yield fresh.but(settings=along_an_axis(found.fit).settings.tolist(), aside=[])
 
     def _fresh_start(self) -> Form:
         """Lest the search be in a rut. Scatter and short waves can each explain the same runs."""

@@ -1,7 +1,7 @@
 """What the runs so far say about the whole system: a surrogate for each limit state, and how they combine."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -30,11 +30,6 @@ class SystemSurrogate:
     def pieces(self) -> list[Piece]:
         """Methods here take and give one array for each of these."""
         return [piece for limit_state in self.limit_states for piece in limit_state.pieces]
-
-    def inflated(self, inflations: Sequence[float]) -> "SystemSurrogate":
-        """With the doubt of each of the study's own limit states widened by its factor."""
-        own = [each.changed(inflation=factor) for each, factor in zip(self.limit_states, inflations, strict=False)]
-        return replace(self, limit_states=[*own, *self.limit_states[len(own) :]])
 
     def cut_set_margins(self, values: Sequence[Array]) -> list[Array]:
         states = [np.minimum.reduce(own) for own in self._by_limit_state(values)]

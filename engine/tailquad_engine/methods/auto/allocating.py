@@ -1,16 +1,19 @@
 """The last stage of a step: sharing a batch among learning and the safeguards. Also the first batch."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks.guard import plausible_scores
 from tailquad_engine.checks.predictions import Role
+from tailquad_engine.checks.trials import Trial, draw_trials
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.inputs.spreading import widened_normal
 from tailquad_engine.integrators.adaptive import SAMPLES
+from tailquad_engine.methods.auto.assessing import Standing
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput
@@ -20,6 +23,8 @@ _DESIGN_WIDTH = 2.4
 """The standard deviation of the first runs, in standard normal space."""
 DESIGN_REACH = 6.0
 _FEWEST_FIRST_RUNS = 8
+_TRIALS_FROM = 0.5
+"""The surrogate's own coefficient of variation."""
 
 
 def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
@@ -39,27 +44,43 @@ def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
     return problem.point_with(scores[:, read])
 
 
-def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> dict[Role, Array]:
-    """Confirmations come first. A quarter of the rest is kept for probes, which also get what learning leaves."""
+@dataclass(frozen=True)
+class Batch:
+    points: dict[Role, Array]
+    trials: Sequence[Trial] = ()
+    """What was foreseen of those that are trials."""
+
+
+def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> Batch:
+    """A quarter is kept for probes until pf is precise. Trials take over from learning as the surrogate grows sure."""
     if decision.is_following_up:
-        return decision.tests
-    standing, confirmations, probes = decision.standing, decision.tests["confirmation"], decision.tests["probe"]
+        return Batch(decision.tests)
+    standing, confirmations = decision.standing, decision.tests["confirmation"]
+    role, probes = list(decision.tests.items())[-1]
     room = given.room(settings.batch_size) - len(confirmations)
-    only_probes = standing.is_settled and len(probes) and not len(confirmations)
-    count = 0 if only_probes else room - min(len(probes), (room + 1) // 4)
-    given = replace(given, pending=np.vstack([given.pending, confirmations]))
-    enough = _shrinkage_wanted(decision) if settings.schedule == "rounds" else 0.0
-    uncertain, avoid = standing.assessment.uncertain, standing.unanswered.log_chance_of_answer
-    learning = choose_runs(standing.surrogate, uncertain, standing.density.centres, given, avoid, count, enough)
-    probes = probes[: room - len(learning)]
+    count = room - min(len(probes), room if standing.is_settled else (room + 1) // 4)
+    tried, trials = _trials(standing, given, count)
+    given = replace(given, pending=np.vstack([given.pending, confirmations, tried]))
+    doubt = max(standing.claim.surrogate_cov, 1e-9)
+    enough = min(0.5 * standing.tolerance / doubt, 0.5) if settings.schedule == "rounds" else 0.0
+    uncertain, avoid = standing.claim.uncertain, standing.unanswered.log_chance_of_answer
+    centres = standing.density.centres
+    learning = choose_runs(standing.surrogate, uncertain, centres, given, avoid, count - len(tried), enough)
+    probes = probes[: room - len(learning) - len(tried)]
     if room and not len(given.pending) + len(learning) + len(probes):
         likely = standing.density.draw(max(room, SAMPLES), given.rng)[0]
         learning = np.clip(given.rng.permutation(likely)[:room], -REACH, REACH)
-    return {"confirmation": confirmations, "learning": learning, "probe": probes}
+    return Batch({"confirmation": confirmations, "trial": tried, "learning": learning, role: probes}, trials)
 
 
-def _shrinkage_wanted(decision: Decision) -> float:
-    """A batch ends early once it should shrink the error of pf by this factor: to half the goal, as a rule."""
-    if len(decision.tests["confirmation"]) or decision.is_untried:
-        return 0.1
-    return 0.5 * decision.standing.tolerance / max(decision.standing.assessment.surrogate_cov, 1e-9)
+def _trials(standing: Standing, given: StepInput, room: int) -> tuple[Array, list[Trial]]:
+    """No more than should make pf precise, and none where the model is unlikely to answer."""
+    doubt, measurement = standing.claim.surrogate_cov, standing.measurement
+    is_sure = doubt < max(standing.tolerance, standing.assessment.surrogate_cov * standing.is_tried)
+    share = 1.0 if is_sure else 0.5 * (doubt < _TRIALS_FROM)
+    count = int(share * room + given.rng.random()) * standing.needs_trials
+    if not count:
+        return given.pending[:0], []
+    spread = max(measurement.scatter * standing.is_tried, 2 * doubt, 2 * standing.tolerance)
+    points, trials = draw_trials(standing.surrogate, standing.density, standing.flipped, count, spread, given.rng)
+    return np.clip(points, -REACH, REACH), trials

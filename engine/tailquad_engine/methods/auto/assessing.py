@@ -1,7 +1,12 @@
-"""The second stage of a step: what the surrogate says of pf, and whether that is precise enough."""
+"""The second stage of a step: what the surrogate and its trials say of pf, and whether that is precise enough."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
+
+from tailquad_engine.arrays import Array
+from tailquad_engine.checks.trials import Measurement
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
@@ -13,10 +18,11 @@ from tailquad_engine.surrogate.unanswered import UnansweredRegion
 
 ALL_BUT_SURE = 0.9
 """Above this pf, a further failure region could add little."""
-LOOSEST_TOLERANCE = 0.05
-"""A study that gives no `tolerance` settles for this, if the default would more than double its runs."""
-_TRIALS_TO_SETTLE = 32
-"""Until so many runs have been predicted and made, a slow start cannot be told from noise."""
+FINEST_TOLERANCE = 0.02
+"""A study that gives no `tolerance` goes on to this while its verdict is open. It was once the default."""
+_UNSEEN = 4.0
+"""The trials allow for one more, which misses by this many times the tolerance or the surrogate's own doubt."""
+_UNSEEN_IF_SHAKEN = 2.0
 _INTEGRATION_SHARE = 0.25
 """Of `tolerance`: the precision of the last integration."""
 
@@ -29,45 +35,75 @@ class Standing:
     flipped: bool
     """Most points fail, so it is safety that is sampled."""
     density: Mixture
-    assessment: Assessment
+    claim: Assessment
+    """The surrogate's own."""
+    measurement: Measurement
     tolerance: float
-    """The study's, or the looser one that it settles for."""
-    runs_to_goal: float
-    decided_target: float | None
-    """The study's target, if it may stop at a verdict and has a sure one."""
+    """The study's, or the finer one that it goes on to."""
     unanswered: UnansweredRegion
+    early_target: float | None
+    """The study's target, if it may stop at a verdict."""
+    points: Array
+    """Of all the runs, those at other values of the parameters too."""
+    runs_to_goal: float = 0.0
+
+    @property
+    def needs_trials(self) -> bool:
+        return not self.claim.is_negligible and self.claim.pf <= ALL_BUT_SURE
+
+    @property
+    def is_tried(self) -> bool:
+        return self.needs_trials and self.measurement.reach < 1
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        return self.corrected(self.claim)
+
+    def corrected(self, claim: Assessment) -> Assessment:
+        if not self.is_tried or not claim.pf:
+            return claim.no_surer_than(self.tolerance * (not self.needs_trials) / 2)
+        return claim.corrected(self.measurement.ratio, self.measurement.reach)
+
+    @property
+    def decided_target(self) -> float | None:
+        return self.early_target if self.assessment.decides(self.early_target) else None
 
     @property
     def is_settled(self) -> bool:
-        """Learning has nothing left to do, though the safeguards may have."""
-        is_precise = self.assessment.surrogate_cov < self.tolerance
-        return self.assessment.is_negligible or is_precise or self.decided_target is not None
+        """The known regions need no more runs, though the search for others may."""
+        is_precise = self.assessment.surrogate_cov < self.tolerance or self.decided_target is not None
+        return self.claim.is_negligible or (is_precise and self.is_tried == self.needs_trials)
 
 
-def assess(settings: AutoSettings, given: StepInput, surrogate: SystemSurrogate, state: AutoState) -> Standing:
+def assess(
+    settings: AutoSettings, given: StepInput, surrogate: SystemSurrogate, state: AutoState, kinship: Array | None = None
+) -> Standing:
+    """`kinship` says how much each trial counts here, if some were at other values of the parameters."""
     problem, observations, rng = given.problem, given.observations, given.rng
     flipped = mostly_fails(surrogate, problem.dimension, rng)
     density = importance_density(surrogate, observations.points, flipped, rng, thorough=False)
     surrogate, missed = with_governing_places(surrogate, density, rng)
-    assessment = integrate_failure(surrogate, density, flipped, rng)
-    if missed > 0.1 or assessment.is_negligible:
+    claim = integrate_failure(surrogate, density, flipped, rng)
+    if missed > 0.1 or claim.is_negligible:
         density = importance_density(surrogate, observations.points, flipped, rng)
-        assessment = integrate_failure(surrogate, density, flipped, rng)
-    target = problem.target_pf if settings.stop_at_verdict and assessment.decides(problem.target_pf) else None
-    state.progress.note(int(observations.answered.sum()), assessment.surrogate_cov, assessment.pf)
-    tolerance = settings.tolerance
-    to_goal, to_loosest = (state.progress.runs_for(each) for each in (tolerance, LOOSEST_TOLERANCE))
-    may_settle = "tolerance" not in settings.model_fields_set and len(state.predictions.misses) >= _TRIALS_TO_SETTLE
-    is_dear = len(observations) + to_goal > 2 * (len(observations) + to_loosest)
-    if may_settle and is_dear and assessment.surrogate_cov < 1:
-        tolerance, to_goal = LOOSEST_TOLERANCE, to_loosest
-    return Standing(surrogate, flipped, density, assessment, tolerance, to_goal, target, UnansweredRegion.of(given))
+        claim = integrate_failure(surrogate, density, flipped, rng)
+    outcomes, unseen = state.predictions.outcomes, _UNSEEN * max(settings.tolerance, claim.surrogate_cov)
+    unseen = max(unseen, _UNSEEN_IF_SHAKEN * state.predictions.was_shaken)
+    measurement = Measurement.of(
+        outcomes, np.ones(len(outcomes)) if kinship is None else kinship, claim.of_mean, unseen
+    )
+    unanswered, target = UnansweredRegion.of(given), problem.target_pf if settings.stop_at_verdict else None
+    standing = Standing(
+        surrogate, flipped, density, claim, measurement, settings.tolerance, unanswered, target, observations.points
+    )
+    state.progress.note(int(observations.answered.sum()), standing.assessment.surrogate_cov)
+    return replace(standing, runs_to_goal=state.progress.runs_for(standing.tolerance))
 
 
-def precisely(standing: Standing, settings: AutoSettings, given: StepInput) -> Standing:
+def precisely(standing: Standing, given: StepInput) -> Standing:
     """For the end of a study: with a wider search for failure, more of a field's places, and many more samples."""
     density = importance_density(standing.surrogate, given.observations.points, standing.flipped, given.rng)
     surrogate = with_runners_up(with_governing_places(standing.surrogate, density, given.rng)[0], density, given.rng)
-    precision = _INTEGRATION_SHARE * max(settings.tolerance, standing.assessment.surrogate_cov)
-    assessment = integrate_failure(surrogate, density, standing.flipped, given.rng, precision)
-    return replace(standing, surrogate=surrogate, density=density, assessment=assessment)
+    precision = _INTEGRATION_SHARE * max(standing.tolerance, standing.assessment.surrogate_cov)
+    claim = integrate_failure(surrogate, density, standing.flipped, given.rng, precision)
+    return replace(standing, surrogate=surrogate, density=density, claim=claim)

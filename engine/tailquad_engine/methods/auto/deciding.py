@@ -4,16 +4,15 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from tailquad_engine.arrays import Array, repeats_a_run
-from tailquad_engine.checks.confirmation import missing_confirmations, weakest_points
+from tailquad_engine.checks.confirmation import weakest_points
 from tailquad_engine.checks.guard import SHARE_THAT_MATTERS, Guard
+from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
 from tailquad_engine.inputs.nataf import REACH
-from tailquad_engine.integrators.clusters import failure_clusters
-from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, LOOSEST_TOLERANCE, Standing, precisely
+from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, Standing, precisely
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.methods.auto.warnings import warnings_for
@@ -21,19 +20,10 @@ from tailquad_engine.problem.ask_tell import Estimate, StepInput, Stream
 from tailquad_engine.questions.failure import NEGLIGIBLE
 from tailquad_engine.questions.governing import governing_places, importance
 
-LEAST_CLAIM = 0.9
-"""A study stops at a step at which its error looks small, and the error leaves out that of the kernel's form.
-So a result never claims less than this share of it."""
-EXACT = 0.1
-"""An error below this share of the tolerance is that of a surrogate that has found the model's own form."""
-_CONFIRMATIONS_FROM, _PROBES_FROM = 0.1, 0.3
-"""Before the surrogate's coefficient of variation is below these, it is too early to tell where either belong."""
+_PROBES_FROM = 0.3
+"""Before the coefficient of variation is below this, it is too early to tell where they belong."""
 _DRAWING_IN = 0.85
 """Each probe that the solver could not answer draws the later ones in by this factor."""
-_FEWEST_TRIALS = 12
-"""A fit to the first runs can be sure and still be off, so this many predictions must be tried, unless it is exact."""
-_SURPRISE_ALLOWED = 3.0
-"""In tolerances. It also holds for the error at the step before, and for the change in pf since then."""
 _UNLIKELY_TO_ANSWER = -1.5
 """The logarithm of a chance."""
 
@@ -49,8 +39,6 @@ class Decision:
     warnings: tuple[str, ...] = ()
     is_following_up: bool = False
     """Then the batch has room for nothing but its tests."""
-    is_untried: bool = False
-    """Only a trial of the surrogate's predictions is missing."""
 
 
 def decide(
@@ -59,34 +47,34 @@ def decide(
     standing: Standing,
     state: AutoState,
     guarded: bool = True,
-    wants_trials: bool = False,
     may_end: bool = True,
 ) -> Decision:
     """Unless it is `guarded`, precision is enough: the safeguards have seen the same model from another level.
 
-    If it `wants_trials`, it asks for more of them however well the earlier ones went. Unless it `may_end`, the last,
-    precise integration is spared.
+    Unless it `may_end`, the last, precise integration is spared.
     """
     surrogate, assessment, room = standing.surrogate, standing.assessment, given.room(settings.batch_size)
-    guard = _guard(standing, given)
-    if standing.is_settled and room and not standing.flipped:
+    guard, guarded = _guard(standing, given), guarded and settings.checks == "full"
+    is_time = standing.is_settled or standing.claim.surrogate_cov < standing.tolerance
+    if is_time and room and not standing.flipped and settings.checks == "full":
         points, role = state.follow_up.next_runs(surrogate, standing.density, guard.distance, given)
         if len(points):
             estimate = _estimate(settings, given, standing, len(points))
             return Decision(False, estimate, standing, {role: points[:room]}, is_following_up=True)
 
     guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
-    confirmations = _confirmations(standing, guard, given)[:room] if guarded else given.pending[:0]
-    probes = _probes(standing, guard, given, state, room - len(confirmations))
+    confirmations = _confirmations(standing, guard, given)[:room]
+    is_early = not standing.is_settled and standing.assessment.surrogate_cov >= _PROBES_FROM
+    count = (room - len(confirmations)) * (
+        guarded and not is_early and assessment.pf < (standing.decided_target or ALL_BUT_SURE)
+    )
+    role, probes = _probes(standing, guard, given, state, count)
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
-    needs_trials = done and not assessment.is_negligible
-    is_untried = needs_trials and (wants_trials or not _has_passed_trials(standing, state))
-    done = done and not is_untried
     if done and not assessment.is_negligible and may_end:
-        standing = precisely(standing, settings, given)
+        standing = precisely(standing, given)
         assessment = standing.assessment
-        done = assessment.cov < standing.tolerance or assessment.decides(standing.decided_target)
+        done = standing.is_settled and (assessment.cov < standing.tolerance or standing.decided_target is not None)
     tests_left = None if done else len(confirmations) + guard.probes_left(len(probes), standing.is_settled)
     estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside)
     warnings = tuple(warnings_for(standing, guard, state.follow_up, settings.tolerance, done))
@@ -103,23 +91,8 @@ def decide(
     else:
         estimate = standing.unanswered.added_to(estimate, surrogate.failing, given.rng)
         warnings += standing.unanswered.warnings(estimate)
-    tests: dict[Role, Array] = {"confirmation": confirmations, "probe": probes}
-    return Decision(done, estimate, standing, tests, warnings, is_untried=is_untried)
-
-
-def _has_passed_trials(standing: Standing, state: AutoState) -> bool:
-    """Predictions have been tried, the latest did not go wrong by enough to matter, and this step is no lucky one.
-
-    A refit explains any few runs, so it is no excuse. Moving the limit state by d changes pf by about beta d.
-    """
-    tolerance = max(standing.tolerance, LOOSEST_TOLERANCE * (standing.decided_target is not None))
-    pf, allowed = standing.assessment.pf, _SURPRISE_ALLOWED * tolerance
-    beta = np.clip(abs(special.ndtri(pf)), 1.0, REACH)
-    predictions, progress = state.predictions, state.progress
-    is_borne_out = predictions.surprise * beta < allowed or pf > ALL_BUT_SURE
-    is_exact = progress.cov < EXACT * tolerance and (beta * np.array(predictions.distances) < tolerance).sum() == 2
-    is_steady = len(predictions.misses) >= _FEWEST_TRIALS and progress.is_steady(allowed)
-    return bool(is_borne_out and (is_exact or (is_steady and predictions.failed_as_often_as_foreseen)))
+    tests: dict[Role, Array] = {"confirmation": confirmations, role: probes}
+    return Decision(done, estimate, standing, tests, warnings)
 
 
 def _guard(standing: Standing, given: StepInput) -> Guard:
@@ -131,25 +104,26 @@ def _guard(standing: Standing, given: StepInput) -> Guard:
     return Guard.of(standing.surrogate, chance, observations.points[safe], given.problem, rng)
 
 
-def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState, count: int) -> Array:
-    is_time = standing.is_settled or standing.assessment.surrogate_cov < _PROBES_FROM
-    if not is_time or standing.assessment.pf >= (standing.decided_target or ALL_BUT_SURE):
-        return given.pending[:0]
+def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState, count: int) -> tuple[Role, Array]:
+    """Of one kind at a time. Flanks and far probes wait until a miss of theirs would say something."""
+    problem, surrogate, rng = given.problem, standing.surrogate, given.rng
+    if len(points := gap_fillers(problem, np.vstack([standing.points, given.pending]), count, rng)):
+        return "gap", points
+    count *= standing.is_settled or (standing.is_tried and standing.assessment.surrogate_cov < _PROBES_FROM / 2)
+    if count and standing.needs_trials and (left := flanks_wanted(problem) - state.predictions.flanks) > 0:
+        return "flank", flanks(
+            problem, surrogate.expected_margin, standing.density, min(count, left), state.predictions.flanks, rng
+        )
     caution = _DRAWING_IN**state.predictions.unanswered_probes
-    return guard.choose(standing.surrogate, given, caution, standing.unanswered.log_chance_of_answer, count)
+    return "probe", guard.choose(surrogate, given, caution, standing.unanswered.log_chance_of_answer, count)
 
 
 def _confirmations(standing: Standing, guard: Guard, given: StepInput) -> Array:
-    """Without those that have been tried, or where the model is unlikely to answer."""
-    if standing.flipped or not (standing.is_settled or standing.assessment.surrogate_cov < _CONFIRMATIONS_FROM):
+    """Where no failure is expected: not those that have been tried, or where the model is unlikely to answer."""
+    if standing.flipped or not standing.claim.is_negligible:
         return given.pending[:0]
-    surrogate, answered = standing.surrogate, given.observations.points[given.observations.answered]
-    if standing.assessment.is_negligible:
-        wanted = weakest_points(surrogate, guard.distance, answered, given.rng)
-    else:
-        clusters = failure_clusters(surrogate.expected_margin, standing.density, given.rng)
-        wanted = missing_confirmations(surrogate, clusters, answered)
-    wanted = np.clip(wanted, -REACH, REACH)
+    answered = given.observations.points[given.observations.answered]
+    wanted = np.clip(weakest_points(standing.surrogate, guard.distance, answered, given.rng), -REACH, REACH)
     taken = repeats_a_run(wanted, given.pending, 1.0) + repeats_a_run(wanted, given.observations.points, 0.02)
     return wanted[standing.unanswered.log_chance_of_answer(wanted) + taken > _UNLIKELY_TO_ANSWER]
 
@@ -163,7 +137,6 @@ def _estimate(settings: AutoSettings, given: StepInput, standing: Standing, test
         return Estimate(0.0, None, assessment.interval, None, tolerance, "adaptive")
     # The integration is made precise only at the end, so until then its error is no distance to stopping.
     criterion = assessment.cov if done else assessment.surrogate_cov
-    assessment = assessment.no_surer_than(LEAST_CLAIM * settings.tolerance)
     system = given.problem.system
     shares = tuple(assessment.shares[: len(system.cut_sets)].tolist())
     places = governing_places(standing.surrogate, standing.density, given.rng)

@@ -8,9 +8,8 @@ from scipy import special
 
 from tailquad_engine.arrays import Array, Mask, repeats_a_run, squared_norms
 from tailquad_engine.integrators.design_points import Margin, value_and_gradient
-from tailquad_engine.integrators.uncertainty import Z95
-from tailquad_engine.methods.auto.deciding import EXACT, LEAST_CLAIM, Decision
-from tailquad_engine.methods.auto.level import Level
+from tailquad_engine.methods.auto.deciding import Decision
+from tailquad_engine.methods.auto.level import SAME_DESIGN, Level
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import LevelState, ParametricState
 from tailquad_engine.problem.ask_tell import Estimate, StepInput
@@ -26,12 +25,11 @@ _WORTH_A_MOVE, _WORTH_A_RUN = 0.0007, 0.01
 """Gains, as shares of the objective."""
 _HOPE = 2.0
 """Standard deviations by which the surrogate may be too gloomy."""
-_ELSEWHERE = 0.05
-"""As a share of a parameter's range."""
 _ROUGH = 0.5
 """Between this coefficient of variation and the goal, the design is only refined where it is."""
 _MOST_ADJUSTMENTS = 4
-_LAST_TRIALS = 12
+_ALLOWANCE = 2.2
+"""In tolerances: how far the interval usually reaches above pf."""
 _SLACK = 0.012
 """The interval may end this far below the target, as a share of it."""
 
@@ -63,12 +61,11 @@ class Designer:
         """Whether it is done; the estimate; the next points; and the warnings."""
         room, pending = self.given.room(self.settings.batch_size), self.given.pending
         # The whole interval is to lie below the target.
-        allowances = np.full(len(self._systems), 1 + (Z95 * LEAST_CLAIM + 0.4) * self.settings.tolerance)
+        allowances = np.full(len(self._systems), 1 + _ALLOWANCE * self.settings.tolerance)
         choice = self._chosen(allowances)
         for adjustment in range(_MOST_ADJUSTMENTS + 1):
-            level, wants_trials = self._level, self._wants_trials()
-            decision, points = level.turn(pending, room, wants_trials=wants_trials)
-            self.state.last_trials += len(points) * (wants_trials and decision.is_untried)
+            level = self._level
+            decision, points = level.turn(pending, room)
             if not decision.done or (not adjustment and len(points := self._exploration(choice, allowances, room))):
                 return False, decision.estimate, points, decision.warnings
             estimate = self._by_limit_state(level, decision)
@@ -87,11 +84,6 @@ class Designer:
             (*decision.warnings, *[_NO_DESIGN] * bool(choice.shortfall and excess.max() > 1)),
         )
 
-    def _wants_trials(self) -> bool:
-        """A search is drawn to where the surrogate errs, so a design gets trials that a plain study does without."""
-        is_exact = self._level.standing.assessment.surrogate_cov < EXACT * self._level.standing.tolerance
-        return self.state.last_trials < _LAST_TRIALS and not is_exact
-
     def _chosen(self, allowances: Array) -> Choice:
         """The design that is held stays while it is as good as the best, so that its runs go on confirming it."""
         optimiser = self._optimiser(allowances)
@@ -103,12 +95,12 @@ class Designer:
             start = optimiser.anywhere(held).values
         assert start is not None
         best = self._best_near(
-            held if held is not None and self._distance(start, held) < _ELSEWHERE else start, allowances
+            held if held is not None and self._distance(start, held) < SAME_DESIGN else start, allowances
         )
         if (
             held is not None
             and abs(self._gain(held, best.values)) < _WORTH_A_MOVE
-            and self._distance(held, best.values) < _ELSEWHERE
+            and self._distance(held, best.values) < SAME_DESIGN
         ):
             return replace(best, values=held)
         return self._held(best)
@@ -148,7 +140,7 @@ class Designer:
         is_better = hopeful.shortfall < choice.shortfall - 0.2 or (
             hopeful.shortfall <= choice.shortfall + 0.02 and self._gain(choice.values, values) > _WORTH_A_RUN
         )
-        if not is_better or self._distance(values, choice.values) < _ELSEWHERE:
+        if not is_better or self._distance(values, choice.values) < SAME_DESIGN:
             return nothing
         level = self._level_of(LevelState(values=values.tolist()))
         taken = np.vstack([self.given.observations.points, self.given.pending])
@@ -191,7 +183,7 @@ class Designer:
             flipped = mostly_fails(alone, level.given.problem.dimension, rng)
             density = importance_density(alone, level.given.observations.points, flipped, rng)
             found = integrate_failure(alone, density, flipped, rng, self.settings.tolerance / 4)
-            found = found.no_surer_than(LEAST_CLAIM * self.settings.tolerance)
+            found = decision.standing.corrected(found)
             estimates[column] = Estimate(found.pf, None, (0.0, NEGLIGIBLE) if found.is_negligible else found.interval)
         return replace(decision.estimate, by_limit_state=estimates)
 

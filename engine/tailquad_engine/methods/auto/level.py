@@ -1,5 +1,6 @@
 """`auto` at one set of values of the parameters, on the surrogate that all of them share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from tailquad_engine.arrays import Array, keys_of
 from tailquad_engine.checks.predictions import Predictions, Role
+from tailquad_engine.checks.trials import Trial
 from tailquad_engine.inputs.nataf import REACH
-from tailquad_engine.methods.auto.allocating import allocate
+from tailquad_engine.methods.auto.allocating import Batch, allocate
 from tailquad_engine.methods.auto.assessing import Standing, assess
 from tailquad_engine.methods.auto.deciding import Decision, decide
 from tailquad_engine.methods.auto.settings import AutoSettings
@@ -18,6 +20,9 @@ from tailquad_engine.problem.variation import View
 from tailquad_engine.questions.viewing import observations_in, problem_in, surrogate_in
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion
+
+SAME_DESIGN, _KIN_ON_A_CURVE = 0.05, 0.5
+"""As shares of a parameter's range."""
 
 
 @dataclass(frozen=True)
@@ -50,39 +55,49 @@ class Level:
     def standing(self) -> Standing:
         """The precision is that of the shared fit, so all of its runs count here."""
         every = replace(self.whole.observations, points=self._points(self.whole.observations.points).clip(-8, 8))
-        standing = assess(self.settings, replace(self.given, observations=every), self.surrogate, self._state())
+        given = replace(self.given, observations=every)
+        standing = assess(self.settings, given, self.surrogate, self._state(), self._kinship())
         return replace(standing, unanswered=UnansweredRegion.of(self.given))
 
-    def turn(
-        self, pending: Array, count: int, guarded: bool = True, wants_trials: bool = False, may_end: bool = True
-    ) -> tuple[Decision, Array]:
+    def turn(self, pending: Array, count: int, guarded: bool = True, may_end: bool = True) -> tuple[Decision, Array]:
         """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope."""
         given = replace(self.given, pending=self._own_pending(pending))
         settings = self.settings.model_copy(update={"batch_size": len(given.pending) + count})
         self._take_alarms()
-        decision = decide(settings, given, self.standing, state := self._state(), guarded, wants_trials, may_end)
+        decision = decide(settings, given, self.standing, state := self._state(), guarded, may_end)
         self.own.runs_on_silence = state.runs_on_silence
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
         if decision.done or not count:
             return decision, pending[:0]
         # What a settled level leaves of the batch is of more use to another level than to its own learning.
-        is_tests_only = self.standing.is_settled and self.view.variation.goal is None and not decision.is_untried
+        is_tests_only = self.standing.is_settled and self.view.variation.goal is None
         has_tests = any(len(points) for points in decision.tests.values())
-        batch = decision.tests if is_tests_only and has_tests else allocate(settings, given, decision)
-        return decision, np.vstack([self.ask(points, role) for role, points in batch.items()])
+        batch = Batch(decision.tests) if is_tests_only and has_tests else allocate(settings, given, decision)
+        return decision, np.vstack([self.ask(points, role, batch.trials) for role, points in batch.points.items()])
 
-    def ask(self, points: Array, role: Role) -> Array:
+    def ask(self, points: Array, role: Role, trials: Sequence[Trial] = ()) -> Array:
         """Notes the predictions, and gives the points in the envelope."""
         in_envelope, noted = self.view(points), Predictions()
-        noted.note(self.surrogate, self.whole.problem, points, role)
+        noted.note(self.standing.surrogate if trials else self.surrogate, points, role, trials)
         for key, own_key, point in zip(keys_of(in_envelope), keys_of(points), points.tolist(), strict=True):
-            self.shared.predictions.awaited[key], self.own.asked[key] = noted.awaited[own_key], point
+            self.shared.predictions.awaited[key] = noted.awaited[own_key].model_copy(update={"at": self.own.values})
+            self.own.asked[key] = point
+        self.shared.predictions.flanks += noted.flanks
         return in_envelope
 
     @property
     def is_following_up(self) -> bool:
         self._take_alarms()
         return bool(self.own.follow_up.alarms) and self.own.follow_up.may_go_on
+
+    def _kinship(self) -> Array:
+        """How much each trial counts here, by how far its parameters lie from these."""
+        variation, outcomes = self.view.variation, self.shared.predictions.outcomes
+        apart = np.reshape([each.at for each in outcomes], (-1, len(self.own.values))) - self.own.values
+        distances = np.abs(apart / np.maximum(np.ptp(variation.bounds, axis=0), 1e-300)).max(axis=1)
+        if variation.goal is None:
+            return np.exp(-((distances / _KIN_ON_A_CURVE) ** 2))
+        return np.exp(-((np.maximum(distances / SAME_DESIGN - 1, 0.0) / 2) ** 2))
 
     def _take_alarms(self) -> None:
         """They are raised in the envelope."""

@@ -25,6 +25,7 @@ def step(settings: AutoSettings, given: StepInput) -> Step:
     if decision.done:
         return Step("converged", state.stored(), decision.estimate, warnings=decision.warnings)
     batch = allocate(settings, given, decision)
-    for role, points in batch.items():
-        state.predictions.note(decision.standing.surrogate, given.problem, points, role)
-    return Step("running", state.stored(), decision.estimate, np.vstack(list(batch.values())), decision.warnings)
+    for role, points in batch.points.items():
+        state.predictions.note(decision.standing.surrogate, points, role, batch.trials)
+    points = np.vstack(list(batch.points.values()))
+    return Step("running", state.stored(), decision.estimate, points, decision.warnings)

@@ -13,7 +13,7 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 
 
 class AutoState(MethodState):
-    VERSION = 2
+    VERSION = 3
 
     memory: Memory = Field(default_factory=Memory)
     progress: Progress = Field(default_factory=Progress)
@@ -23,14 +23,14 @@ class AutoState(MethodState):
     """Spent on finding how likely it is that the model gives no answer."""
 
     def refitted(self, given: StepInput) -> SystemSurrogate:
-        """Scores the runs that are new, and fits all. The misses so far widen the surrogate's doubt."""
+        """Scores the runs that are new, and fits all."""
         self.predictions.forget_all_but(np.vstack([given.observations.points, given.pending]))
         self.predictions.score(given.problem, given.observations)
-        return fit(given.problem, given.observations, self.memory, given.rng).inflated(self.predictions.inflations())
+        return fit(given.problem, given.observations, self.memory, given.rng)
 
     @classmethod
     def upgraded(cls, fields: StoredState, version: int) -> StoredState:
-        """Versions 0 and 1 had another surrogate. What they knew of the runs stays, and the fit starts afresh."""
+        """Earlier versions had another surrogate. What they knew of the runs stays, and the fit starts afresh."""
         if version == 0:
             predictions = {"awaited": fields.get("predicted", {}), "unanswered_probes": fields.get("lost_probes", 0)}
             alarms = [each | {"limit_state": each["response"]} for each in fields.get("alarms", [])]
@@ -39,7 +39,7 @@ class AutoState(MethodState):
         is_learning = {key: each["role"] == "learning" for key, each in old.get("awaited", {}).items()}
         roles = {key: {"role": "learning" if each else "probe"} for key, each in is_learning.items()}
         predictions = _some(old, "trials", "unanswered_probes") | {"awaited": roles}
-        return _some(fields, "progress", "runs_on_silence") | {"predictions": predictions} | _follow_up_of(fields)
+        return _some(fields, "runs_on_silence") | {"predictions": predictions} | _follow_up_of(fields)
 
 
 class LevelState(StatePart):
@@ -52,20 +52,22 @@ class LevelState(StatePart):
 
 
 class ParametricState(MethodState):
-    VERSION = 2
+    VERSION = 3
 
     shared: AutoState = Field(default_factory=AutoState)
     """The fit and its predictions, in the envelope."""
     levels: list[LevelState] = Field([])
     """A curve's, or the design that is held."""
     explorations: int = 0
-    last_trials: int = 0
-    """Runs at a design that seemed to be known well enough."""
 
     @classmethod
     def upgraded(cls, fields: StoredState, version: int) -> StoredState:
-        levels = [each | _follow_up_of(each) for each in fields.get("levels", [])]
-        return fields | {"shared": AutoState.upgraded(fields.get("shared", {}), 1), "levels": levels}
+        kept = "values", "asked", "runs_on_silence"
+        levels = [_some(each, *kept) | _follow_up_of(each) for each in fields.get("levels", [])]
+        return _some(fields, "explorations") | {
+            "shared": AutoState.upgraded(fields.get("shared", {}), 1),
+            "levels": levels,
+        }
 
 
 def trials_in(state: StoredState) -> list[list[list[float]]]:

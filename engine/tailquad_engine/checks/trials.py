@@ -1,0 +1,141 @@
+"""Trials: runs drawn at random where the surrogate says that failure begins, and predicted before they are learnt from.
+
+Let z be the normal score of the surrogate's margin, so that pf is Phi(z0). A trial whose margin comes out d higher on
+that scale says that its part of pf is Phi(z0 - d) / Phi(z0) times as large. The mean of such ratios corrects pf, and
+their scatter is its error. This is line sampling with one run on each line, and it does not rest on the kernel.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from tailquad_engine.arrays import Array
+from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
+from tailquad_engine.problem.state import StatePart
+from tailquad_engine.problem.system import System
+from tailquad_engine.surrogate.system import SystemSurrogate
+
+_RUNGS = np.linspace(-0.7, 0.7, 29)
+"""Shifts of z at which the margin is noted. A trial that misses by more counts as the last of them."""
+_UNEVEN = 8.0
+"""If the margin rises so much more on one stretch than on another, it has steps, and only signs count."""
+_RECENCIES = (1, 3, 8)
+"""A trial's weight grows as a power of the runs that its prediction had: the one of these that tells the most."""
+_STALE = 0.5
+"""A trial says little of a pf whose logarithm has since moved by this much."""
+
+
+class Trial(StatePart):
+    """What was foreseen of one."""
+
+    pf: float
+    """Of the surrogate's mean."""
+    offset: float
+    """z - z0, so it is expected to fail if this is not positive."""
+    stake: float
+    """The share of pf that hangs on its sign: the density of z over that of its draw."""
+    ladder: list[float]
+    """The margin at each rung. Empty where a run's value does not tell how far the limit state is."""
+    units: list[float]
+    """Of each limit state's margin."""
+    may_jump: bool
+
+    def margin(self, system: System, values: Array) -> float:
+        """The system's, from a run's limit states."""
+        scaled = values.copy()
+        scaled[system.members] /= self.units
+        return float(system.margin(scaled))
+
+    def ratio(self, margin: float, fails: bool) -> float:
+        """`margin` is the system's in `units`, and NaN for a collapse."""
+        if not self.ladder or math.isnan(margin) or (self.may_jump and margin < self.ladder[0]):
+            return min(1 + (fails - (self.offset <= 0)) * self.stake, self._ratio_at(_RUNGS[0]))
+        slack = 1e-9 * (self.ladder[-1] - self.ladder[0])
+        return self._ratio_at(np.interp([margin - slack, margin + slack], self.ladder, _RUNGS).mean() - self.offset)
+
+    def _ratio_at(self, shift: float) -> float:
+        return float(special.ndtr(special.ndtri(self.pf) - shift) / self.pf)
+
+
+class Outcome(StatePart):
+    ratio: float
+    pf: float
+    runs: int
+    """That the surrogate had."""
+    at: list[float]
+    """The values of the parameters, if there are any."""
+
+
+def draw_trials(
+    surrogate: SystemSurrogate, density: Mixture, flipped: bool, count: int, spread: float, rng: np.random.Generator
+) -> tuple[Array, list[Trial]]:
+    """They lie to either side of the limit state, by about as much as would change pf by the share `spread`."""
+    points, ratios = density.draw(2 * SAMPLES, rng)
+    values = [piece.mean(points, rounded=True) for piece in surrogate.pieces]
+    margins = surrogate.margin(values)
+    order = np.lexsort([surrogate.expected_margin(points) if len(set(margins)) < len(margins) else margins, margins])
+    masses = np.cumsum(ratios[order]) / len(points)
+    masses = np.clip(masses + flipped * (1 - masses[-1]), 1e-300, 1 - 1e-9)
+    if not 0 < (failing := int((margins <= 0).sum())) < len(points):
+        return points[:0], []
+    pf, scores, offsets = masses[failing - 1], special.ndtri(masses), np.empty(len(points))
+    offsets[order] = scores - (start := scores[failing - 1])
+    scale = min(spread * pf / stats.norm.pdf(start), _RUNGS[-1]) / 2
+    log_stakes = stats.norm.logpdf(start + offsets) - stats.logistic.logpdf(offsets, scale=scale) - math.log(pf)
+    chances = np.cumsum(ratios * np.exp(-np.maximum(log_stakes, -30.0)) * (np.abs(offsets) < _RUNGS[-1]))
+    # The samples are in the order of their regions, so even steps give each region its share.
+    chosen = np.unique(np.searchsorted(chances, chances[-1] * (np.arange(count) + rng.random()) / count))
+    ladder = np.interp(start + _RUNGS, scores, margins[order])
+    rises = np.diff(np.interp(start + max(3 * scale, 0.08) * np.arange(-2, 3), scores, margins[order]))
+    gates = [own for own, piece in zip(values, surrogate.pieces, strict=True) if piece.is_sign_only]
+    has_value = (np.min([margins + 1, *gates], axis=0) > margins) & (_UNEVEN * rises.min() > rises.max())
+    units = [each.formula.unit for each in surrogate.limit_states if each.formula]
+    return points[chosen], [
+        Trial(
+            pf=pf,
+            offset=offsets[row],
+            stake=math.exp(log_stakes[row]),
+            ladder=ladder.tolist() * bool(has_value[row]),
+            units=units,
+            may_jump=bool(gates),
+        )
+        for row in chosen
+    ]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What some trials say of a surrogate's pf."""
+
+    ratio: float = 1.0
+    scatter: float = 0.0
+    """Of one trial's ratio."""
+    trials: float = 0.0
+    """How many they are worth."""
+    reach: float = math.inf
+    """Half the 95% interval of the logarithm of pf."""
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome], kinship: Array, pf: float, unseen: float) -> "Measurement":
+        """`kinship` is 1 for a trial of this very pf, and less for one at other values of the parameters.
+
+        A few trials can all pass by luck, so they allow for one more, which misses by the share `unseen`.
+        """
+        ratios, pfs, runs = np.reshape([(each.ratio, each.pf, each.runs) for each in outcomes], (-1, 3)).T
+        pf = min(max(pf, 1e-300), 1 - 1e-9)
+        apart = np.where(kinship == 1, np.log(pfs / pf) / _STALE, special.ndtri(pfs) - special.ndtri(pf))
+        kinship, found = kinship * np.exp(-(apart**2) / 2), [cls()]
+        for power in _RECENCIES * bool(kinship.sum() > 1):
+            weights = kinship * runs**power
+            ratio, trials = float(np.average(ratios, weights=weights)), weights.sum() ** 2 / (weights @ weights)
+            if trials > 2 and ratio > 0:
+                squares = trials * np.average((ratios - ratio) ** 2, weights=weights)
+                scatter, own = (
+                    math.sqrt((squares + unseen**2) / (trials - 1)),
+                    weights.sum() ** 2 / (weights @ runs**power),
+                )
+                found.append(cls(ratio, scatter, own, special.stdtrit(trials - 1, 0.975) * scatter / ratio / own**0.5))
+        return min(found, key=lambda each: each.reach)
