@@ -59,7 +59,7 @@ def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> Ba
     role, probes = list(decision.tests.items())[-1]
     room = given.room(settings.batch_size) - len(confirmations)
     count = room - min(len(probes), room if standing.is_settled else (room + 1) // 4)
-    tried, trials = _trials(standing, given, count)
+    tried, trials = trials_for(standing, given, _trials_wanted(standing, count, given.rng))
     given = replace(given, pending=np.vstack([given.pending, confirmations, tried]))
     doubt = max(standing.claim.surrogate_cov, 1e-9)
     enough = min(0.5 * standing.tolerance / doubt, 0.5) if settings.schedule == "rounds" else 0.0
@@ -73,14 +73,17 @@ def allocate(settings: AutoSettings, given: StepInput, decision: Decision) -> Ba
     return Batch({"confirmation": confirmations, "trial": tried, "learning": learning, role: probes}, trials)
 
 
-def _trials(standing: Standing, given: StepInput, room: int) -> tuple[Array, list[Trial]]:
-    """No more than should make pf precise, and none where the model is unlikely to answer."""
-    doubt, measurement = standing.claim.surrogate_cov, standing.measurement
+def _trials_wanted(standing: Standing, room: int, rng: np.random.Generator) -> int:
+    """All of the `room` once the surrogate is surer than they bear out, since it then knows no better place."""
+    doubt = standing.claim.surrogate_cov
     is_sure = doubt < max(standing.tolerance, standing.assessment.surrogate_cov * standing.is_tried)
-    share = 1.0 if is_sure else 0.5 * (doubt < _TRIALS_FROM)
-    count = int(share * room + given.rng.random()) * standing.needs_trials
-    if not count:
+    return room if is_sure else int(room / 2 + rng.random()) * (doubt < _TRIALS_FROM)
+
+
+def trials_for(standing: Standing, given: StepInput, count: int) -> tuple[Array, list[Trial]]:
+    if not count or not standing.needs_trials:
         return given.pending[:0], []
-    spread = max(measurement.scatter * standing.is_tried, 2 * doubt, 2 * standing.tolerance)
+    doubt = max(standing.claim.surrogate_cov, standing.tolerance)
+    spread = max(standing.measurement.scatter * standing.is_tried, 2 * doubt)
     points, trials = draw_trials(standing.surrogate, standing.density, standing.flipped, count, spread, given.rng)
     return np.clip(points, -REACH, REACH), trials

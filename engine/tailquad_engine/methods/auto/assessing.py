@@ -8,7 +8,7 @@ import numpy as np
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks.trials import Measurement
 from tailquad_engine.integrators.adaptive import Mixture
-from tailquad_engine.methods.auto.settings import AutoSettings
+from tailquad_engine.methods.auto.settings import FINEST_TOLERANCE, AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.problem.ask_tell import StepInput
 from tailquad_engine.questions.failure import Assessment, importance_density, integrate_failure, mostly_fails
@@ -18,8 +18,8 @@ from tailquad_engine.surrogate.unanswered import UnansweredRegion
 
 ALL_BUT_SURE = 0.9
 """Above this pf, a further failure region could add little."""
-FINEST_TOLERANCE = 0.02
-"""A study that gives no `tolerance` goes on to this while its verdict is open. It was once the default."""
+UNTRIED = 0.25
+"""The least coefficient of variation that is claimed before trials have measured it."""
 _UNSEEN = 4.0
 """The trials allow for one more, which misses by this many times the tolerance or the surrogate's own doubt."""
 _UNSEEN_IF_SHAKEN = 2.0
@@ -38,14 +38,20 @@ class Standing:
     claim: Assessment
     """The surrogate's own."""
     measurement: Measurement
-    tolerance: float
-    """The study's, or the finer one that it goes on to."""
+    settings: AutoSettings
+    target: float | None
+    may_go_on: bool
+    """To a finer tolerance."""
     unanswered: UnansweredRegion
-    early_target: float | None
-    """The study's target, if it may stop at a verdict."""
     points: Array
     """Of all the runs, those at other values of the parameters too."""
     runs_to_goal: float = 0.0
+
+    @property
+    def tolerance(self) -> float:
+        lower, upper = self.assessment.interval
+        is_open = self.target is not None and lower <= self.target < upper
+        return FINEST_TOLERANCE if is_open and self.may_go_on else self.settings.tolerance
 
     @property
     def needs_trials(self) -> bool:
@@ -61,12 +67,12 @@ class Standing:
 
     def corrected(self, claim: Assessment) -> Assessment:
         if not self.is_tried or not claim.pf:
-            return claim.no_surer_than(self.tolerance * (not self.needs_trials) / 2)
+            return claim.no_surer_than(UNTRIED if self.needs_trials else self.settings.tolerance)
         return claim.corrected(self.measurement.ratio, self.measurement.reach)
 
     @property
     def decided_target(self) -> float | None:
-        return self.early_target if self.assessment.decides(self.early_target) else None
+        return self.target if self.settings.stop_at_verdict and self.assessment.decides(self.target) else None
 
     @property
     def is_settled(self) -> bool:
@@ -92,9 +98,18 @@ def assess(
     measurement = Measurement.of(
         outcomes, np.ones(len(outcomes)) if kinship is None else kinship, claim.of_mean, unseen
     )
-    unanswered, target = UnansweredRegion.of(given), problem.target_pf if settings.stop_at_verdict else None
+    may_go_on, unanswered = settings.may_go_on(given.allowance), UnansweredRegion.of(given)
     standing = Standing(
-        surrogate, flipped, density, claim, measurement, settings.tolerance, unanswered, target, observations.points
+        surrogate,
+        flipped,
+        density,
+        claim,
+        measurement,
+        settings,
+        problem.target_pf,
+        may_go_on,
+        unanswered,
+        observations.points,
     )
     state.progress.note(int(observations.answered.sum()), standing.assessment.surrogate_cov)
     return replace(standing, runs_to_goal=state.progress.runs_for(standing.tolerance))

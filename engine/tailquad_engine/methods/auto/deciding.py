@@ -64,7 +64,7 @@ def decide(
 
     guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
     confirmations = _confirmations(standing, guard, given)[:room]
-    is_early = not standing.is_settled and standing.assessment.surrogate_cov >= _PROBES_FROM
+    is_early = not standing.is_settled and standing.claim.surrogate_cov >= _PROBES_FROM
     count = (room - len(confirmations)) * (
         guarded and not is_early and assessment.pf < (standing.decided_target or ALL_BUT_SURE)
     )
@@ -77,7 +77,7 @@ def decide(
         done = standing.is_settled and (assessment.cov < standing.tolerance or standing.decided_target is not None)
     tests_left = None if done else len(confirmations) + guard.probes_left(len(probes), standing.is_settled)
     estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside)
-    warnings = tuple(warnings_for(standing, guard, state.follow_up, settings.tolerance, done))
+    warnings = tuple(warnings_for(standing, guard, state.follow_up, done))
     if done and len(standing.unanswered.points):
         silence = Silence.of(surrogate, given)
         points = silence.next_runs(assessment, given, room, state.runs_on_silence)

@@ -10,17 +10,19 @@ from tailquad_engine.arrays import Array, keys_of
 from tailquad_engine.checks.predictions import Predictions, Role
 from tailquad_engine.checks.trials import Trial
 from tailquad_engine.inputs.nataf import REACH
-from tailquad_engine.methods.auto.allocating import Batch, allocate
+from tailquad_engine.methods.auto.allocating import Batch, allocate, trials_for
 from tailquad_engine.methods.auto.assessing import Standing, assess
 from tailquad_engine.methods.auto.deciding import Decision, decide
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState, LevelState
 from tailquad_engine.problem.ask_tell import StepInput
+from tailquad_engine.problem.caveats import Caveat
 from tailquad_engine.problem.variation import View
 from tailquad_engine.questions.viewing import observations_in, problem_in, surrogate_in
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion
 
+_TRIES_AT_A_LEVEL = 3
 SAME_DESIGN, _KIN_ON_A_CURVE = 0.05, 0.5
 """As shares of a parameter's range."""
 
@@ -67,6 +69,8 @@ class Level:
         decision = decide(settings, given, self.standing, state := self._state(), guarded, may_end)
         self.own.runs_on_silence = state.runs_on_silence
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
+        if decision.done and self.view.variation.goal is None:
+            return self._with_a_run_of_its_own(decision, given, count)
         if decision.done or not count:
             return decision, pending[:0]
         # What a settled level leaves of the batch is of more use to another level than to its own learning.
@@ -89,6 +93,27 @@ class Level:
     def is_following_up(self) -> bool:
         self._take_alarms()
         return bool(self.own.follow_up.alarms) and self.own.follow_up.may_go_on
+
+    def _with_a_run_of_its_own(self, decision: Decision, given: StepInput, count: int) -> tuple[Decision, Array]:
+        """Only a run at this very level shows that the model behaves there as its neighbours suggest."""
+        runs, columns = self.whole.observations, list(self.view.variation.columns)
+        is_read = np.isin(columns, self.whole.problem.read_by_model)
+        is_own = (np.abs(runs.points[:, columns] - self.view.coordinates) * is_read < 1e-9).all(axis=1)
+        if (is_own & (runs.answered | self.whole.problem.collapses(runs))).any():
+            return decision, runs.points[:0]
+        if is_own.sum() >= _TRIES_AT_A_LEVEL:
+            pf, interval = decision.estimate.pf, decision.estimate.interval or (0.0, 1.0)
+            estimate = replace(decision.estimate, if_unanswered_fail=(1.0, (interval[0], 1.0)))
+            warning = Caveat(
+                "unanswered_level",
+                f"No run gave an answer there, so its pf of {pf:.2g} is a guess from the other levels. It may be 1.",
+            )
+            return replace(decision, estimate=estimate, warnings=(*decision.warnings, warning)), runs.points[:0]
+        if not count or len(given.pending):
+            return replace(decision, done=False), runs.points[:0]
+        points, trials = trials_for(self.standing, given, 1) if not is_own.any() else (given.pending, [])
+        points = points if trials else given.rng.standard_normal((1, given.problem.dimension))
+        return replace(decision, done=False), self.ask(points, "trial" if trials else "confirmation", trials)
 
     def _kinship(self) -> Array:
         """How much each trial counts here, by how far its parameters lie from these."""

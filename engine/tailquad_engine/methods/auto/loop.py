@@ -18,6 +18,7 @@ def step(settings: AutoSettings, given: StepInput) -> Step:
     if (design := initial_design(settings, given)) is not None:
         return Step("running", state.stored(), points=design)
 
+    settings = settings.as_once_by_default(given.allowance) if state.is_from_earlier else settings
     standing = assess(settings, given, state.refitted(given), state)
     state.follow_up.alarms += state.predictions.alarms
     state.predictions.alarms = []

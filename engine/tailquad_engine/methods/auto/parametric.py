@@ -22,7 +22,10 @@ def step(settings: AutoSettings, given: StepInput, variation: Variation) -> Step
 
     fitted = state.shared.refitted(given)
     settings = settings.model_copy(update={"stop_at_verdict": False}) if settings.stop_at_verdict else settings
+    settings = settings.as_once_by_default(given.allowance) if state.shared.is_from_earlier else settings
     if variation.goal and problem.target_pf:
+        # A design's interval always ends at the target, which is no reason to go on.
+        settings = settings.model_copy(update={"tolerance": settings.tolerance})
         designer = Designer(settings, given, fitted, state, variation, variation.goal, problem.target_pf)
         done, estimate, points, warnings = designer.step()
     else:

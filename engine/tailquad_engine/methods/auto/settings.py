@@ -1,11 +1,14 @@
 """The settings of `auto`."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from tailquad_engine.inputs.sections import Fraction
 from tailquad_engine.problem.settings import MethodSettings
+
+FINEST_TOLERANCE = 0.02
+"""A study that gives no `tolerance` goes on to this while its verdict is open."""
 
 
 class AutoSettings(MethodSettings):
@@ -17,3 +20,10 @@ class AutoSettings(MethodSettings):
 
     learns_outputs = True
     merges_limit_states = False
+
+    def may_go_on(self, allowance: int) -> bool:
+        return "tolerance" not in self.model_fields_set and allowance > 0
+
+    def as_once_by_default(self, allowance: int) -> Self:
+        """A study that an earlier release began aims at the default of that time, as long as its budget lasts."""
+        return self.model_copy(update={"tolerance": FINEST_TOLERANCE}) if self.may_go_on(allowance) else self

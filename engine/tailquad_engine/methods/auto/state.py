@@ -21,6 +21,8 @@ class AutoState(MethodState):
     follow_up: FollowUp = Field(default_factory=FollowUp)
     runs_on_silence: int = 0
     """Spent on finding how likely it is that the model gives no answer."""
+    is_from_earlier: bool = False
+    """An earlier release began the study."""
 
     def refitted(self, given: StepInput) -> SystemSurrogate:
         """Scores the runs that are new, and fits all."""
@@ -39,7 +41,11 @@ class AutoState(MethodState):
         is_learning = {key: each["role"] == "learning" for key, each in old.get("awaited", {}).items()}
         roles = {key: {"role": "learning" if each else "probe"} for key, each in is_learning.items()}
         predictions = _some(old, "trials", "unanswered_probes") | {"awaited": roles}
-        return _some(fields, "runs_on_silence") | {"predictions": predictions} | _follow_up_of(fields)
+        return (
+            _some(fields, "runs_on_silence")
+            | _follow_up_of(fields)
+            | {"predictions": predictions, "is_from_earlier": True}
+        )
 
 
 class LevelState(StatePart):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tailquad_engine.checks.follow_up import FollowUp
+from tailquad_engine.checks.follow_up import FollowUp, is_far
 from tailquad_engine.checks.guard import Guard
 from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, Standing
 from tailquad_engine.problem.caveats import Caveat
@@ -11,8 +11,7 @@ from tailquad_engine.questions.failure import NEGLIGIBLE
 _UNCHECKED_WORTH_A_WORD = 0.2
 
 
-def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, wanted: float, done: bool) -> Iterator[str]:
-    """`wanted` is the study's own tolerance."""
+def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, done: bool) -> Iterator[str]:
     assessment, limit_states = standing.assessment, standing.surrogate.limit_states
     early = done and not assessment.is_negligible and assessment.cov >= standing.tolerance
     if done and assessment.is_negligible:
@@ -21,24 +20,24 @@ def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, wanted: 
             f"No failure was found that is likelier than {NEGLIGIBLE:g}, so take that as an upper bound. "
             "If you expected more, check the signs and the units of the limit states.",
         )
-    if done and wanted <= assessment.cov < standing.tolerance:
-        yield Caveat(
-            "settled",
-            f"The study settled for a coefficient of variation of {assessment.cov:.1%}, because {wanted:.0%} would "
-            f"have taken more than twice the runs. Set tolerance = {wanted:g} to insist on it.",
-        )
     if early:
         yield Caveat(
             "stopped_at_verdict",
             "The study stopped as soon as its verdict was sure, so pf is less precise than tolerance asks.",
         )
-    if done and not early and assessment.pf < ALL_BUT_SURE and guard.unchecked_share > _UNCHECKED_WORTH_A_WORD:
+    if standing.settings.checks == "none":
+        yield Caveat(
+            "unchecked",
+            'With checks = "none", there was no search for failure regions that the runs did not come upon. '
+            "pf and the verdict hold only if you know that the model has none.",
+        )
+    elif done and not early and assessment.pf < ALL_BUT_SURE and guard.unchecked_share > _UNCHECKED_WORTH_A_WORD:
         yield Caveat(
             "unchecked_directions",
             f"In {guard.unchecked_share:.0%} of all directions, no safe run was far enough out to rule out another "
             "failure region. Give each failure mode its own limit state, or check with tailquad verify.",
         )
-    if done and any((each @ each < 2 * (guard.distance**2 + len(each))) for each in standing.surrogate.contradicting):
+    if done and not all(is_far(each, guard.distance) for each in standing.surrogate.contradicting):
         yield Caveat(
             "contradicted",
             "A run that was set aside came out much worse than pf assumes, or safe where it assumes failure. Find out "
