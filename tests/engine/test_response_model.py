@@ -163,7 +163,7 @@ def test_where_forms_disagree_the_mixture_is_wider_than_they_are():
     model, far, places = next(each for each in models if len(each.members) > 1), 3 * ON_THE_LIMIT, np.zeros(50, int)
 
     def range_of(members):
-        spread = type(model)(members, model.coordinates, model.marks).spread(far, places, 1.0)
+        spread = type(model)(members, model.coordinates, model.marks).spread(far, places)
         return spread.outputs(np.array([-0.01, 0, 0.01])).T
 
     alone = np.array([range_of([type(each)(each.posterior, each.ordered, 1.0)]) for each in model.members])
@@ -178,7 +178,7 @@ def test_where_forms_disagree_the_mixture_is_wider_than_they_are():
 
 def test_forms_that_differ_on_how_safe_a_point_is_do_not_make_it_fail():
     model = fitted(problem_of(3), POINTS, USE, 1.0, searches=1).pieces[0].responses[0]
-    spread, scores = model.spread(POINTS[:1], np.zeros(1, int), 1.0), np.array([4.0])
+    spread, scores = model.spread(POINTS[:1], np.zeros(1, int)), np.array([4.0])
     means, stds = np.array([-9.0, 0.0])[:, None, None], np.full((2, 1, 1), 0.1)
     mixed = Spread(means, stds, np.full((2, 1, 1), 0.5), spread.map, spread.marks)
     assert mixed.outputs(scores) == pytest.approx(spread.map.inverse(np.array([[0.4]])))

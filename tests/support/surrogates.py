@@ -25,7 +25,6 @@ class Planes:
     betas: tuple
     directions: np.ndarray
     std: float = 1e-3
-    inflation: float = 1.0
     unit = 1.0
     is_sign_only = False
 

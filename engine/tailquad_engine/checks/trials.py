@@ -52,7 +52,7 @@ class Trial(StatePart):
     def ratio(self, margin: float, fails: bool) -> float:
         """`margin` is the system's in `units`, and NaN for a collapse."""
         if not self.ladder or math.isnan(margin) or (self.may_jump and margin < self.ladder[0]):
-            return min(1 + (fails - (self.offset <= 0)) * self.stake, self._ratio_at(_RUNGS[0]))
+            return min(1 + (float(fails) - (self.offset <= 0)) * self.stake, self._ratio_at(_RUNGS[0]))
         slack = 1e-9 * (self.ladder[-1] - self.ladder[0])
         return self._ratio_at(np.interp([margin - slack, margin + slack], self.ladder, _RUNGS).mean() - self.offset)
 

@@ -12,10 +12,11 @@ _IN_DOUBT = {
     "imprecise_sampling": "a warning says that the error may be larger than stated. Take more samples",
     "dropped_variance": "a random field leaves out detail that could matter. Raise its keep",
     "contradicted": "some runs contradict the estimate. Find out why from their logs",
+    "unanswered_level": "no run gave an answer at some of the levels. Read their logs, and mend the model there",
     "lines_missed": "some lines never met the limit state. Use auto",
 }
 """These warnings put the figure itself in doubt, by an unknown amount."""
-_UNSEARCHED = {"one_region", "unguarded_method", "unchecked_directions", "untraced_failures"}
+_UNSEARCHED = {"one_region", "unguarded_method", "unchecked", "unchecked_directions", "untraced_failures"}
 
 
 def with_verdict(result: Result) -> Result:

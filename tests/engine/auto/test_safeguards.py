@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tailquad_engine.checks.confirmation import missing_confirmations, weakest_points
+from tailquad_engine.checks.confirmation import weakest_points
 from tailquad_engine.checks.follow_up import FollowUp
 from tailquad_engine.checks.guard import Guard, plausible_scores
+from tailquad_engine.checks.near_probes import WIDEST_GAP, flanks, gap_fillers
 from tailquad_engine.checks.predictions import Expectation, Predictions
 from tailquad_engine.integrators.adaptive import Mixture
-from tailquad_engine.integrators.clusters import Cluster
 from tailquad_engine.questions.failure import Assessment
-from tailquad_engine.questions.forecast import Progress
 from tailquad_study.definition.study import parse_study
 from tests.support.studies import rng
 from tests.support.surrogates import problem_of, runs_of, step_input, surrogate_of
@@ -27,7 +26,7 @@ def anywhere(points):
 def scored(point, miss, role):
     """The predictions after a run that comes `miss` standard deviations above its own."""
     predictions, points = Predictions(), np.array([point], dtype=float)
-    predictions.note(AT_FOUR, problem_of(2), points, role)
+    predictions.note(AT_FOUR, points, role)
     mean, std = AT_FOUR.pieces[0].predict(points)
     predictions.score(problem_of(2), runs_of(lambda _: mean + miss * std, points))
     return predictions
@@ -61,33 +60,8 @@ def test_probes_keep_a_modulus_above_a_fifth_of_its_mean():
     assert [*lower, *upper] == pytest.approx([-4, -10, 10, 10])
 
 
-@pytest.mark.parametrize(
-    ("run", "share", "wanted"),
-    [([0, 0], 1, 1), ([4.1, 1], 1, 0), ([4.5, 0], 1, 1), ([0, 0], 0.01, 0)],
-    ids=["no run near", "a run on the limit state", "a run too deep inside", "a cluster too light to count"],
-)
-def test_a_cluster_needs_a_run_near_its_limit_state(run, share, wanted):
-    cluster = Cluster(share, 4.2 * EAST, 4.2 * EAST)
-    missing = missing_confirmations(AT_FOUR, [cluster], np.array([run], dtype=float))
-    assert missing == pytest.approx(np.tile(4 * EAST, (wanted, 1)), abs=0.05)
-
-
-def test_a_run_in_one_cluster_does_not_confirm_another():
-    two = surrogate_of((4, EAST), (4, NORTH))
-    clusters = [Cluster(0.5, 4.2 * each, 4.2 * each) for each in (EAST, NORTH)]
-    assert missing_confirmations(two, clusters, 4 * EAST[None]) == pytest.approx(4 * NORTH[None], abs=0.05)
-
-
 def test_a_surrogate_that_sees_no_failure_is_tried_at_its_weakest():
     assert weakest_points(NEVER, 8.0, np.zeros((1, 2)), rng()) == pytest.approx(np.array([[8, 0], [5.6, 0]]), abs=0.1)
-
-
-def test_misses_near_the_limit_state_widen_the_surrogate_and_the_latest_count_most():
-    assert scored([4, 0], -2.5, "learning").inflations() == pytest.approx([np.sqrt((2 + 2.5**2) / 3)], rel=1e-3)
-    assert Predictions(misses=[[3], [0]]).inflations() < Predictions(misses=[[0], [3]]).inflations()
-    assert Predictions(misses=[[0.1]] * 9).inflations() == [1.0]
-    assert scored([4, 0], 100, "confirmation").misses == [[3.0]]
-    assert scored([0, 9], 100, "probe").misses == []
 
 
 def test_a_run_on_the_step_or_the_plateau_that_was_predicted_is_no_miss():
@@ -116,32 +90,46 @@ def test_an_early_verdict_needs_twice_the_interval_clear_of_the_target(target, d
     assert Assessment(1e-4, 2e-5, 2e-5, 2e-5, 0.0, np.ones(1), None).decides(target) == decides
 
 
-def test_a_run_far_from_its_prediction_is_a_surprise_only_near_the_limit_state():
-    assert scored([4, 0], -50, "learning").surprise == pytest.approx(0.05, rel=0.1)
-    assert scored([4, 0], -2, "learning").surprise == scored([0, 0], -50, "learning").surprise == 0
+@pytest.mark.parametrize(
+    ("role", "point", "miss", "alarms"),
+    [
+        ("probe", [0, 9], -5000, [True]),
+        ("gap", [0, 1], -1000, [False]),
+        ("gap", [0, 1], -100, []),
+        ("gap", [0, 1], 1000, []),
+        ("learning", [0, 1], -1000, []),
+    ],
+    ids=["it fails", "it is safe, but much worse", "a little worse", "much better", "no probe"],
+)
+def test_a_probe_is_judged_by_its_value(role, point, miss, alarms):
+    assert [each.is_traced for each in scored(point, miss, role).alarms] == alarms
 
 
-def test_a_surprise_fades_with_each_trial_that_comes_true():
-    predictions, surprises = scored([4, 0], -50, "learning"), []
-    for point in np.array([[[4.0, 1.0]], [[4.0, 2.0]]]):
-        surprises.append(predictions.surprise)
-        predictions.note(AT_FOUR, problem_of(2), point, "learning")
-        predictions.score(problem_of(2), runs_of(lambda u: 4 - u[:, 0], point))
-    assert surprises[0] > surprises[1] > predictions.surprise > 0
-    assert predictions.distances == pytest.approx([0, 0], abs=1e-9)
+def test_a_flank_that_fails_by_far_shakes_the_trust_in_few_trials():
+    assert [scored([4, 3], miss, "flank").was_shaken for miss in (-1000, -100, 1000)] == [True, False, False]
 
 
-@pytest.mark.parametrize(("failures", "as_foreseen"), [(1, False), (4, True), (6, True), (9, False)])
-def test_trials_at_even_odds_must_fail_about_half_the_time(failures, as_foreseen):
-    predictions, points = Predictions(), np.column_stack([np.full(10, 4.0), np.arange(10)])
-    predictions.note(AT_FOUR, problem_of(2), points, "learning")
-    predictions.score(problem_of(2), runs_of(lambda u: 1e-4 * (u[:, 1] - failures + 0.5), points))
-    assert predictions.failed_as_often_as_foreseen == as_foreseen
+@pytest.mark.parametrize("dimension", [1, 3, 20])
+def test_a_few_runs_leave_no_wide_gap_along_any_variable(dimension):
+    problem, tried = problem_of(dimension), rng().normal(0, 2.4, (8, dimension))
+    points = np.vstack([tried, gap_fillers(problem, tried, 100, rng())])
+    assert np.diff(np.sort(special.ndtr(points), axis=0), axis=0, prepend=0, append=1).max() <= WIDEST_GAP
+    assert len(points) <= 8 + 17 and not len(gap_fillers(problem, points, 100, rng()))
 
 
-def test_a_jump_of_pf_is_remembered_for_one_step():
-    progress, steady = Progress(), []
-    for runs, pf in [(20, 1e-4), (24, 1.4e-4), (24, 1.3e-4), (28, 1.35e-4)]:
-        progress.note(runs, 0.04, pf)
-        steady.append(progress.is_steady(0.15))
-    assert steady == [False, False, False, True]
+def test_the_flanks_lie_on_the_limit_state_and_take_each_idle_variable_to_both_its_tails():
+    along, problem = np.eye(5)[0], problem_of(5)
+    margin, density = surrogate_of((4, along)).expected_margin, Mixture(4.2 * along[None], np.ones(1), np.ones(1))
+    points = np.vstack([flanks(problem, margin, density, 4, made, rng(made)) for made in (0, 4)])
+    assert margin(points) == pytest.approx(np.zeros(6), abs=1e-6)
+    assert pytest.approx(np.tile(np.linspace(-3, 3, 6), (4, 1))) == np.sort(points[:, 1:], axis=0).T
+
+
+def test_a_safe_surprise_is_crossed_with_the_known_failures_once():
+    density, given = Mixture(4.2 * EAST[None], np.ones(1), np.ones(1)), step_input(runs_of(anywhere, [[0, 0]]))
+    follow_up = FollowUp(alarms=scored([-1, 7], -1000, "gap").alarms)
+    points, role = follow_up.next_runs(AT_FOUR, density, 5.0, given)
+    is_inherited = np.abs(points - [-1, 3]) < 0.2
+    assert role == "crossing" and set(is_inherited.sum(axis=0)) <= {2, 3}
+    assert (points[~is_inherited[:, 0], 0] > 4).all()
+    assert not len(follow_up.next_runs(AT_FOUR, density, 5.0, given)[0])

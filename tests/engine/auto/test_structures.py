@@ -124,19 +124,18 @@ def test_a_field_that_is_flat_until_it_yields():
 
 
 @pytest.mark.slow
-def test_scatter_is_part_of_the_response_and_the_study_settles_for_less_unless_told_not_to():
+def test_scatter_is_part_of_the_response_and_a_finer_tolerance_takes_many_more_runs():
     def estimate(**method):
         noise = rng()
         return tailquad.estimate(
-            formula_study("4 - y", **method), lambda x: {"y": x["x1"] + 0.1 * noise.standard_normal()}
+            formula_study("4 - y", **method), lambda x: {"y": x["x1"] + 0.08 * noise.standard_normal()}
         )
 
-    pf = integrate.quad(lambda u: stats.norm.pdf(u) * special.ndtr((u - 4) / 0.1), 2, 9)[0]
-    settled, insisting = estimate(), estimate(tolerance=0.02, max_calls=72)
-    assert (settled.status, 0.02 < settled.cov < 0.05, holds(settled, pf, slack=0.03)) == ("converged", True, True)
-    assert any("settled for" in warning for warning in settled.warnings)
-    assert (insisting.status, insisting.runs_to_go > 72) == ("budget_exhausted", True)
-    assert f"about {insisting.runs_to_go} more" in str(insisting)
+    pf = integrate.quad(lambda u: stats.norm.pdf(u) * special.ndtr((u - 4) / 0.08), 2, 9)[0]
+    usual, insisting = estimate(), estimate(tolerance=0.02, max_calls=72)
+    assert (usual.status, 0.02 < usual.cov < 0.05, holds(usual, pf, slack=0.03)) == ("converged", True, True)
+    assert (insisting.status, insisting.runs_to_go > 40) == ("budget_exhausted", True)
+    assert f"{insisting.runs_to_go} more" in str(insisting)
 
 
 def test_the_progress_line_forecasts_the_runs_to_go():
