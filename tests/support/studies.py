@@ -25,8 +25,13 @@ def formula_study(formula, dimension=2, **method):
     return {"variables": standard_normals(dimension), "limit_states": {"g": formula}, "method": method}
 
 
+def briefly(**method):
+    """For tests of something else than `auto`'s search for hidden regions, which would double their runs."""
+    return {"checks": "none"} | method if method.get("name", "auto") == "auto" else method
+
+
 def plane(**method):
-    return formula_study("3 - (0.6*x1 + 0.8*x2)", **method)  # rounds as plane_model does
+    return formula_study("3 - (0.6*x1 + 0.8*x2)", **briefly(**method))  # rounds as plane_model does
 
 
 def plane_model(x):
@@ -56,7 +61,10 @@ def script_study(folder, body="", method=None, **model):
     (folder / "model.py").write_text(
         f"import os, time\n\ndef model(x):\n{lines}\n    return {{'y': 0.6 * x['x1'] + 0.8 * x['x2']}}\n"
     )
-    study = {**formula_study("3 - y", **(method or {})), "model": {"adapter": "python", "script": "model.py", **model}}
+    study = {
+        **formula_study("3 - y", **briefly(**(method or {}))),
+        "model": {"adapter": "python", "script": "model.py", **model},
+    }
     (folder / "study.json").write_text(json.dumps(study))
     return folder / "study.json"
 
@@ -80,7 +88,7 @@ def numbers_of(result):
 @functools.cache
 def undisturbed_numbers():
     """Of `script_study`, run in one go in this process."""
-    return numbers_of(finished(formula_study("3 - y"), plane_model)[1])
+    return numbers_of(finished(formula_study("3 - y", **briefly()), plane_model)[1])
 
 
 def holds(result, pf, slack=0.0):

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
+from tailquad_engine.integrators.scale import scores_of
 from tailquad_engine.problem.state import StatePart
 from tailquad_engine.problem.system import System
 from tailquad_engine.surrogate.system import SystemSurrogate
@@ -77,12 +78,10 @@ def draw_trials(
     values = [piece.mean(points, rounded=True) for piece in surrogate.pieces]
     margins = surrogate.margin(values)
     order = np.lexsort([surrogate.expected_margin(points) if len(set(margins)) < len(margins) else margins, margins])
-    masses = np.cumsum(ratios[order]) / len(points)
-    masses = np.clip(masses + flipped * (1 - masses[-1]), 1e-300, 1 - 1e-9)
     if not 0 < (failing := int((margins <= 0).sum())) < len(points):
         return points[:0], []
-    pf, scores, offsets = masses[failing - 1], special.ndtri(masses), np.empty(len(points))
-    offsets[order] = scores - (start := scores[failing - 1])
+    scores, offsets = scores_of(ratios[order], flipped), np.empty(len(points))
+    offsets[order], pf = scores - (start := scores[failing - 1]), float(special.ndtr(start))
     scale = min(spread * pf / stats.norm.pdf(start), _RUNGS[-1]) / 2
     log_stakes = stats.norm.logpdf(start + offsets) - stats.logistic.logpdf(offsets, scale=scale) - math.log(pf)
     chances = np.cumsum(ratios * np.exp(-np.maximum(log_stakes, -30.0)) * (np.abs(offsets) < _RUNGS[-1]))

@@ -34,6 +34,7 @@ Code = Literal[
     "other",
     "places_differ",
     "same_name",
+    "search_stuck",
     "settled",
     "solver_output",
     "stopped_at_verdict",

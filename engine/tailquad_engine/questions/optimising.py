@@ -18,6 +18,7 @@ from tailquad_engine.arrays import Array, Mask, squared_norms, unit_rows
 from tailquad_engine.inputs.spreading import random_directions
 from tailquad_engine.integrators.adaptive import learn_density
 from tailquad_engine.integrators.design_points import Margin, value_and_gradient
+from tailquad_engine.integrators.scale import Scale
 from tailquad_engine.problem.variation import Goal, Variation
 
 _SHORTFALL = 100.0
@@ -26,7 +27,7 @@ _EXCHANGES, _STARTS, _SPHERE_STARTS = 6, 64, 12
 _SAMPLES, _BAND, _SMOOTHING = 6000, 1.2, 0.06
 _MOST_MOVES, _LONGEST_MOVE, _SHORT_MOVE = 6, 0.4, 0.04
 """A move shifts the limit states by at most this many standard deviations."""
-_MOST_COMBINATIONS, _MOST_TRIED = 64, 8
+_MOST_COMBINATIONS, _MOST_TRIED, _HALVINGS = 64, 8, 8
 
 Slack = Callable[[Array], Array]
 """From a design to its margins over the target, in units of beta."""
@@ -39,6 +40,14 @@ class Choice:
     """By how much it misses the target beta."""
     critical: Array
     """Points on the sphere at which it is nearest to failing, the worst first."""
+
+
+@dataclass(frozen=True)
+class _Neighbourhood:
+    values: Array
+    slack: Slack
+    shifts: Array
+    """`(margins, parameters)`: how fast each parameter moves each limit state."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,7 @@ class Optimiser:
             slack = self._slack_at(points, slopes, owners)
             starts = [values]
             if exchange == 1:
-                starts += sorted(self.spread, key=lambda each: self._priced(each, slack))[:2]
+                starts += sorted([*self.spread, *self._corners], key=lambda each: self._priced(each, slack))[:2]
             before, values = (
                 values,
                 min((self._solved(each, slack) for each in starts), key=lambda each: self._priced(each, slack)),
@@ -93,24 +102,56 @@ class Optimiser:
         """
         values, shortfall, promised = start, 0.0, -np.inf
         longest, ranges = _SHORT_MOVE if known else _LONGEST_MOVE, np.ptp(self.variation.bounds, axis=0)
-        for _ in range(1 if known else _MOST_MOVES):
-            parts = (self._linearised(index, values, known) for index in range(len(self.margins)))
-            if not (found := [part for part in parts if part]):
+        moving = np.ones(len(ranges), dtype=bool) if free is None else free
+        origin: _Neighbourhood | None = None
+        for move in range(1 if known else _MOST_MOVES):
+            if (here := self._around(values, known)) is None:
                 break
-            slacks, shifts = zip(*found, strict=True)
-
-            def slack(design: Array, slacks: Sequence[Callable[[Array], float]] = slacks) -> Array:
-                return np.array([each(design) for each in slacks])
-
+            is_bold = (found := here.slack(values).min()) < promised - longest / 4
+            longest /= 2 if is_bold else 1
+            # A move can cross a jump that no sample showed. If it left the design less safe, it is taken back.
+            origin = origin if is_bold and origin and found < origin.slack(origin.values).min() - longest else here
             # A parameter that seems idle may hold a mode that no sample shows, so it moves no farther than the others.
-            longest /= 2 if slack(values).min() < promised - longest / 4 else 1
-            moving = np.ones(len(ranges), dtype=bool) if free is None else free
-            reach = ranges * moving * min(longest / max(np.max(np.multiply(shifts, ranges * moving)), 1e-300), 1 / 4)
-            before, values = values, self._solved(values, slack, reach)
-            shortfall = max(-(promised := min(float(slack(values).min()), 0.0)), 0.0)
-            if np.all(np.abs(values - before) <= 0.3 * reach):
+            reach = ranges * moving * min(longest / max(np.max(origin.shifts * ranges * moving), 1e-300), 1 / 4)
+            values = self._solved(origin.values, origin.slack, reach)
+            if origin is not here and move == _MOST_MOVES - 1:
+                values = origin.values
+            shortfall = max(-(promised := min(float(origin.slack(values).min()), 0.0)), 0.0)
+            if np.all(np.abs(values - origin.values) <= 0.3 * reach):
                 break
         return Choice(values, shortfall * (shortfall > 1e-3), np.empty((0, len(self.variation.own_columns))))
+
+    def _around(self, values: Array, known: Sequence[float]) -> "_Neighbourhood | None":
+        parts = (self._linearised(index, values, known) for index in range(len(self.margins)))
+        if not (found := [part for part in parts if part]):
+            return None
+        slacks, shifts = zip(*found, strict=True)
+        return _Neighbourhood(values, lambda design: np.array([each(design) for each in slacks]), np.array(shifts))
+
+    def safest_corners(self) -> list[Choice]:
+        """Of the bounds, as far as the requirements allow them. The safest first."""
+        return sorted(map(self._on_the_sphere, self._corners), key=lambda each: each.shortfall)
+
+    def toward(self, safe: Choice, cheaper: Array) -> Choice:
+        """As far along the line between them as stays safe on the sphere. Bisection does not mind a jump."""
+        for _ in range(_HALVINGS * (safe.shortfall <= 0)):
+            middle = self.variation.snapped((safe.values + cheaper) / 2)
+            if self.goal.allows(middle[None])[0] and (found := self._on_the_sphere(middle)).shortfall <= 0:
+                safe = found
+            else:
+                cheaper = middle
+        return replace(safe, shortfall=max(safe.shortfall, 0.0))
+
+    def _on_the_sphere(self, values: Array) -> Choice:
+        """Its shortfall is negative if it has more than the target asks."""
+        slacks = self._slack_at(*(weakest := self._weakest(values)))(values)
+        return Choice(values, -float(slacks.min()), weakest[0][slacks.argsort()])
+
+    @cached_property
+    def _corners(self) -> Array:
+        ends = itertools.product(*np.transpose(self.variation.bounds)[:, ::-1])
+        corners = np.array(list(itertools.islice(ends, _MOST_COMBINATIONS)))
+        return corners[self.goal.allows(corners)]
 
     def among_choices(self, relaxed: Choice) -> Choice:
         """Tries the combinations around a design whose whole numbers and sizes were taken for continuous."""
@@ -220,7 +261,7 @@ class Optimiser:
         self, index: int, values: Array, known: Sequence[float]
     ) -> tuple[Callable[[Array], float], Array] | None:
         """One margin's slack near these values, and how fast the parameters move it. None if it is out of reach."""
-        margin, dimension, beta = self._seen(index, values), len(self.variation.own_columns), self.betas[index]
+        margin, beta = self._seen(index, values), self.betas[index]
         hints = replace(self, margins=[self.margins[index]], betas=self.betas[[index]] + 1.5)._weakest(values)[0]
         if margin(hints).min() > 0:
             return None
@@ -230,20 +271,15 @@ class Optimiser:
         points, ratios = density.draw(_SAMPLES, self.rng)
         margins = margin(points)
         pf = float(np.clip(np.mean(ratios * (margins <= 0)), 1e-300, 1 - 1e-9))
-        few = np.argsort(np.abs(margins))[: min(200, 20_000 // dimension)]
-        slope = float(np.median(np.sqrt(squared_norms(value_and_gradient(margin, points[few])[1])))) + 1e-100
-        near = np.abs(margins) < _BAND * slope
+        scale = Scale.of(margins, ratios)
+        near = np.abs(distances := scale(margins) - scale(np.zeros(1))) < _BAND
         if not near.any():
             return None
         lower, upper = self.variation.bounds
         steps = 1e-4 * (upper - lower) * np.where(values > (lower + upper) / 2, -1, 1)
-        rates = (
-            np.column_stack(
-                [(self._seen(index, values + step)(points[near]) - margins[near]) / slope for step in np.diag(steps)]
-            )
-            / steps
-        )
-        weights, distances = ratios[near] / _SAMPLES, margins[near] / slope
+        moved = [scale(self._seen(index, values + step)(points[near])) for step in np.diag(steps)]
+        rates = (np.column_stack(moved) - scale(margins[near])[:, None]) / steps
+        weights, distances = ratios[near] / _SAMPLES, distances[near]
         inside = float(ratios[~near & (margins <= 0)].sum()) / _SAMPLES
 
         def smoothed(design: Array) -> float:

@@ -120,7 +120,9 @@ def test_imperfect_outputs(spoil):
     def model(x):
         return {"y": spoil(10 + x["x2"] - 0.1 * x["x1"] ** 2, noise)}
 
-    results = [tailquad.estimate({**formula_study("14 - y"), "seed": seed}, model) for seed in range(1, 6)]
+    results = [
+        tailquad.estimate({**formula_study("14 - y", checks="none"), "seed": seed}, model) for seed in range(1, 6)
+    ]
     assert all(result.status == "converged" and result.calls < 50 for result in results)
     assert [result.pf for result in results] == pytest.approx([CURVED_PF] * 5, rel=0.06)
     assert sum(holds(result, CURVED_PF) for result in results) >= 4

@@ -25,9 +25,11 @@ _WORTH_A_MOVE, _WORTH_A_RUN = 0.0007, 0.01
 """Gains, as shares of the objective."""
 _HOPE = 2.0
 """Standard deviations by which the surrogate may be too gloomy."""
+_CLEARLY = 0.2
+"""A difference in beta."""
 _ROUGH = 0.5
 """Between this coefficient of variation and the goal, the design is only refined where it is."""
-_MOST_ADJUSTMENTS = 4
+_MOST_ADJUSTMENTS, _CORNERS = 4, 4
 _ALLOWANCE = 2.2
 """In tolerances: how far the interval usually reaches above pf."""
 _SLACK = 0.012
@@ -36,6 +38,11 @@ _SLACK = 0.012
 _NO_DESIGN = Caveat(
     "no_safe_design",
     "No design within the bounds meets the target. This is the safest. Widen the bounds, or change the structure.",
+)
+_STUCK = Caveat(
+    "search_stuck",
+    "This design misses the target, but one at a corner of the bounds seems to meet it. The search did not find the "
+    "way there, as can happen if the model jumps with a parameter. Narrow the bounds, and run it again.",
 )
 
 Outcome = tuple[bool, Estimate, Array, tuple[str, ...]]
@@ -77,12 +84,13 @@ class Designer:
                 break
             allowances = np.clip(uppers / np.maximum(pfs, 1e-300), 1.0, 2.0) * (1 + _SLACK / 2 * (1 + adjustment))
             choice = self._adjusted(np.array(level.own.values), allowances, pfs.tolist())
-        return (
-            True,
-            estimate,
-            pending[:0],
-            (*decision.warnings, *[_NO_DESIGN] * bool(choice.shortfall and excess.max() > 1)),
-        )
+        if not choice.shortfall or excess.max() <= 1:
+            return True, estimate, pending[:0], decision.warnings
+        corners = self._optimiser(allowances).safest_corners()[:_CORNERS]
+        if len(points := self._at_corners(corners, room)):
+            return False, estimate, points, decision.warnings
+        is_stuck = any(each.shortfall < 0 for each in corners)
+        return True, estimate, pending[:0], (*decision.warnings, _STUCK if is_stuck else _NO_DESIGN)
 
     def _chosen(self, allowances: Array) -> Choice:
         """The design that is held stays while it is as good as the best, so that its runs go on confirming it."""
@@ -116,8 +124,14 @@ class Designer:
         return np.array([each.choices is None for each in self.variation.parameters])
 
     def _best_near(self, start: Array, allowances: Array) -> Choice:
+        """A local search that ends short of the target proves nothing while a safer design is known."""
         optimiser = self._optimiser(allowances)
-        return optimiser.among_choices(optimiser.refined(start))
+        found = optimiser.among_choices(optimiser.refined(start))
+        safest = optimiser.safest_corners()[:1] if found.shortfall > _CLEARLY else []
+        if not safest or safest[0].shortfall > found.shortfall - _CLEARLY:
+            return found
+        nearer = optimiser.toward(safest[0], found.values)
+        return min(optimiser.among_choices(optimiser.refined(nearer.values)), nearer, key=optimiser.cost)
 
     def _held(self, choice: Choice) -> Choice:
         values = [float(f"{value:.10g}") for value in choice.values]
@@ -137,7 +151,7 @@ class Designer:
             return nothing
         hopeful = self._optimiser(allowances, _HOPE).anywhere(choice.values)
         values = self.variation.snapped(hopeful.values.copy())
-        is_better = hopeful.shortfall < choice.shortfall - 0.2 or (
+        is_better = hopeful.shortfall < choice.shortfall - _CLEARLY or (
             hopeful.shortfall <= choice.shortfall + 0.02 and self._gain(choice.values, values) > _WORTH_A_RUN
         )
         if not is_better or self._distance(values, choice.values) < SAME_DESIGN:
@@ -149,6 +163,16 @@ class Designer:
         is_open = (stds > 0.02 * slopes) & np.isfinite(repeats_a_run(level.view(hopeful.critical), taken, 0.05))
         self.state.explorations += len(points := hopeful.critical[is_open][:count])
         return level.ask(points, "learning") if len(points) else nothing
+
+    def _at_corners(self, corners: list[Choice], room: int) -> Array:
+        """Before it says that no design will do: a run at the weakest point of each, unless one has been made there."""
+        columns, asked = list(self.variation.columns), [self.given.pending[:0]]
+        taken = np.vstack([self.given.observations.points, self.given.pending])[:, columns]
+        for corner in corners:
+            level = self._level_of(LevelState(values=corner.values.tolist()))
+            if np.isfinite(repeats_a_run(level.view.coordinates[None], taken)).all() and len(asked) <= room:
+                asked.append(level.ask(corner.critical[:1], "confirmation"))
+        return np.vstack(asked)
 
     @cached_property
     def _systems(self) -> list[System]:
