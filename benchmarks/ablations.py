@@ -11,6 +11,7 @@ import numpy as np
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks import follow_up
+from tailquad_engine.methods.auto import deciding
 from tailquad_engine.regression import fitting, shrinkage
 from tailquad_engine.regression.shrinkage import Shrinkage
 from tailquad_engine.surrogate import censoring, collapses, mixing, rivals, searching
@@ -51,6 +52,10 @@ ABLATIONS: dict[str, Switch] = {
     "jumps": _set(system_fitting, "jumped", lambda runs: np.zeros(len(runs.points), dtype=bool)),
     "collapse-level": _set(collapses, "fit_offset", lambda *_: SimpleNamespace(log_chance=-np.inf)),
     "rivals": _set(rivals, "_MUCH_BETTER", 0.0),
+    "gaps": _set(deciding, "gap_fillers", lambda problem, tried, *_: tried[:0]),
+    "flanks": _set(deciding, "flanks_wanted", lambda _: 0),
+    "crossings": _set(follow_up.FollowUp, "_crossings", lambda self, surrogate, density, *_: density.centres[:0]),
+    "axis": _set(searching, "along_an_axis", lambda fit: fit.residuals),
     "follow-up": _set(follow_up, "_MOST_STENCILS", 0),
 }
 

@@ -36,17 +36,18 @@ class FollowUp(StatePart):
     runs: int = 0
     descents: list[list[float]] = Field([])
     descents_were_safe: bool = False
-    crossed: list[int] = Field([])
-    """The keys of the surprises that have had their crossings."""
 
     @property
     def may_go_on(self) -> bool:
         return self.stencils < _MOST_STENCILS and self.runs < _MOST_RUNS
 
     def next_runs(
-        self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput
+        self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput, crossed: list[int]
     ) -> tuple[Array, Role]:
-        """The runs that the oldest alarm still needs. Alarms that need none are dropped."""
+        """The runs that the oldest alarm still needs. Alarms that need none are dropped.
+
+        `crossed` has the keys of the surprises that have had their crossings, and is added to.
+        """
         known = dict(zip(keys_of(given.observations.points), given.observations.values, strict=True))
         asked, system, basis = {*known, *keys_of(given.pending)}, given.problem.system, given.problem.model_basis
         self.alarms.sort(key=lambda each: not each.is_traced)
@@ -74,18 +75,20 @@ class FollowUp(StatePart):
                     return descents, "stencil"
         if len(nearer := self._nearer(surrogate, known, asked, given)):
             return nearer, "confirmation"
-        return self._crossings(surrogate, density, distance, given), "crossing"
+        return self._crossings(surrogate, density, distance, given, crossed), "crossing"
 
-    def _crossings(self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput) -> Array:
+    def _crossings(
+        self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput, crossed: list[int]
+    ) -> Array:
         """For the likeliest surprise that is left. Far out, many a model strays, so only the first few count."""
         points = np.vstack([given.pending[:0], *(each.point for each in self.alarms), *surrogate.contradicting])
-        points = points[[key not in self.crossed for key in keys_of(points)]]
-        self.alarms = [each for each in self.alarms if keys_of(np.array([each.point]))[0] not in self.crossed]
+        points = points[[key not in crossed for key in keys_of(points)]]
+        self.alarms = [each for each in self.alarms if keys_of(np.array([each.point]))[0] not in crossed]
         point = min(points, key=lambda each: each @ each, default=None)
-        if point is None or len(self.crossed) >= (_MOST_FAR_CROSSINGS if is_far(point, distance) else _MOST_CROSSINGS):
+        if point is None or len(crossed) >= (_MOST_FAR_CROSSINGS if is_far(point, distance) else _MOST_CROSSINGS):
             self.alarms = []
             return points[:0]
-        self.crossed += keys_of(point[None])
+        crossed += keys_of(point[None])
         return crossings(given.problem, point, surrogate.expected_margin, density, _CHILDREN, given.rng)
 
     def _nearer(self, surrogate: SystemSurrogate, known: dict[int, Array], asked: set[int], given: StepInput) -> Array:

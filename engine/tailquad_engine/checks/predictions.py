@@ -82,6 +82,8 @@ class Predictions(StatePart):
     """Until a follow-up takes them."""
     unanswered_probes: int = 0
     flanks: int = 0
+    crossed: list[int] = Field([])
+    """The keys of the surprises that have been crossed with the known failures."""
     was_shaken: bool = False
     """A run beside a known failure region came out far worse than predicted, so a trial might too."""
 

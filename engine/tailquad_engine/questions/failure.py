@@ -62,8 +62,8 @@ class Assessment:
         The surrogate's own pf keeps a say, as far as it is sure of it and the trials do not deny it.
         """
         tried, error = min(ratio * self.of_mean, 1.0), (reach / Z95) ** 2
-        doubt = max(self.surrogate_cov**2, (tried / self.pf - 1) ** 2 - error)
-        pf = tried + (self.pf - tried) * error / (error + doubt)
+        doubt = max(self.surrogate_cov**2, math.log(tried / self.pf) ** 2 - error)
+        pf = tried * (self.pf / tried) ** (error / (error + doubt))
         below, above = -pf * math.expm1(-reach), pf * math.expm1(reach)
         return replace(self, pf=pf, below=below, above=above, far_above=above)
 

@@ -76,7 +76,7 @@ def test_a_failing_probe_is_traced_to_a_hidden_mode_or_explained_by_the_known_on
 
     points, roles, density = [[2.0, 9.0]], [], Mixture(4.2 * EAST[None], np.ones(1), np.ones(1))
     follow_up = FollowUp(alarms=scored(points[0], -1e5, "probe").alarms)
-    while len((asked := follow_up.next_runs(AT_FOUR, density, 5.0, step_input(runs_of(margin, points))))[0]):
+    while len((asked := follow_up.next_runs(AT_FOUR, density, 5.0, step_input(runs_of(margin, points)), []))[0]):
         points, roles = [*points, *asked[0].tolist()], [*roles, asked[1]]
     assert roles == (["stencil", "stencil", "stencil", "confirmation"] if hidden else ["stencil"])
     assert not follow_up.alarms and not follow_up.descents_were_safe
@@ -128,8 +128,8 @@ def test_the_flanks_lie_on_the_limit_state_and_take_each_idle_variable_to_both_i
 def test_a_safe_surprise_is_crossed_with_the_known_failures_once():
     density, given = Mixture(4.2 * EAST[None], np.ones(1), np.ones(1)), step_input(runs_of(anywhere, [[0, 0]]))
     follow_up = FollowUp(alarms=scored([-1, 7], -1000, "gap").alarms)
-    points, role = follow_up.next_runs(AT_FOUR, density, 5.0, given)
+    points, role = follow_up.next_runs(AT_FOUR, density, 5.0, given, crossed := [])
     is_inherited = np.abs(points - [-1, 3]) < 0.2
     assert role == "crossing" and set(is_inherited.sum(axis=0)) <= {2, 3}
     assert (points[~is_inherited[:, 0], 0] > 4).all()
-    assert not len(follow_up.next_runs(AT_FOUR, density, 5.0, given)[0])
+    assert not len(follow_up.next_runs(AT_FOUR, density, 5.0, given, crossed)[0])

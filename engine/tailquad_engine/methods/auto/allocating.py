@@ -13,7 +13,7 @@ from tailquad_engine.checks.trials import Trial, draw_trials
 from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.inputs.spreading import widened_normal
 from tailquad_engine.integrators.adaptive import SAMPLES
-from tailquad_engine.methods.auto.assessing import Standing
+from tailquad_engine.methods.auto.assessing import IN_DOUBT, Standing
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput
@@ -23,8 +23,6 @@ _DESIGN_WIDTH = 2.4
 """The standard deviation of the first runs, in standard normal space."""
 DESIGN_REACH = 6.0
 _FEWEST_FIRST_RUNS = 8
-_TRIALS_FROM = 0.5
-"""The surrogate's own coefficient of variation."""
 
 
 def initial_design(settings: AutoSettings, given: StepInput) -> Array | None:
@@ -77,7 +75,7 @@ def _trials_wanted(standing: Standing, room: int, rng: np.random.Generator) -> i
     """All of the `room` once the surrogate is surer than they bear out, since it then knows no better place."""
     doubt = standing.claim.surrogate_cov
     is_sure = doubt < max(standing.tolerance, standing.assessment.surrogate_cov * standing.is_tried)
-    return room if is_sure else int(room / 2 + rng.random()) * (doubt < _TRIALS_FROM)
+    return room if is_sure else int(room / 2 + rng.random()) * (doubt < IN_DOUBT)
 
 
 def trials_for(standing: Standing, given: StepInput, count: int) -> tuple[Array, list[Trial]]:

@@ -20,9 +20,10 @@ ALL_BUT_SURE = 0.9
 """Above this pf, a further failure region could add little."""
 UNTRIED = 0.25
 """The least coefficient of variation that is claimed before trials have measured it."""
+IN_DOUBT = 0.5
+"""With its own coefficient of variation above this, the surrogate suspects a region that trials would not go to."""
 _UNSEEN = 4.0
 """The trials allow for one more, which misses by this many times the tolerance or the surrogate's own doubt."""
-_UNSEEN_IF_SHAKEN = 2.0
 _INTEGRATION_SHARE = 0.25
 """Of `tolerance`: the precision of the last integration."""
 
@@ -66,7 +67,7 @@ class Standing:
         return self.corrected(self.claim)
 
     def corrected(self, claim: Assessment) -> Assessment:
-        if not self.is_tried or not claim.pf:
+        if not self.is_tried or not min(claim.pf, claim.of_mean) > 0:
             return claim.no_surer_than(UNTRIED if self.needs_trials else self.settings.tolerance)
         return claim.corrected(self.measurement.ratio, self.measurement.reach)
 
@@ -78,7 +79,8 @@ class Standing:
     def is_settled(self) -> bool:
         """The known regions need no more runs, though the search for others may."""
         is_precise = self.assessment.surrogate_cov < self.tolerance or self.decided_target is not None
-        return self.claim.is_negligible or (is_precise and self.is_tried == self.needs_trials)
+        is_borne_out = self.is_tried == self.needs_trials and self.claim.surrogate_cov < IN_DOUBT
+        return self.claim.is_negligible or (is_precise and is_borne_out)
 
 
 def assess(
@@ -93,8 +95,8 @@ def assess(
     if missed > 0.1 or claim.is_negligible:
         density = importance_density(surrogate, observations.points, flipped, rng)
         claim = integrate_failure(surrogate, density, flipped, rng)
-    outcomes, unseen = state.predictions.outcomes, _UNSEEN * max(settings.tolerance, claim.surrogate_cov)
-    unseen = max(unseen, _UNSEEN_IF_SHAKEN * state.predictions.was_shaken)
+    doubt = IN_DOUBT if state.predictions.was_shaken else min(claim.surrogate_cov, IN_DOUBT)
+    outcomes, unseen = state.predictions.outcomes, _UNSEEN * max(settings.tolerance, doubt)
     measurement = Measurement.of(
         outcomes, np.ones(len(outcomes)) if kinship is None else kinship, claim.of_mean, unseen
     )

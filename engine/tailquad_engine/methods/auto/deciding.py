@@ -57,7 +57,9 @@ def decide(
     guard, guarded = _guard(standing, given), guarded and settings.checks == "full"
     is_time = standing.is_settled or standing.claim.surrogate_cov < standing.tolerance
     if is_time and room and not standing.flipped and settings.checks == "full":
-        points, role = state.follow_up.next_runs(surrogate, standing.density, guard.distance, given)
+        points, role = state.follow_up.next_runs(
+            surrogate, standing.density, guard.distance, given, state.predictions.crossed
+        )
         if len(points):
             estimate = _estimate(settings, given, standing, len(points))
             return Decision(False, estimate, standing, {role: points[:room]}, is_following_up=True)
