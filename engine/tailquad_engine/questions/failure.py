@@ -64,7 +64,7 @@ class Assessment:
         tried, error = min(ratio * self.of_mean, 1.0), (reach / Z95) ** 2
         doubt = max(self.surrogate_cov**2, math.log(tried / self.pf) ** 2 - error)
         pf = tried * (self.pf / tried) ** (error / (error + doubt))
-        below, above = -pf * math.expm1(-reach), pf * math.expm1(reach)
+        below, above = -pf * math.expm1(-reach), min(pf * math.expm1(reach), 1 - pf)
         return replace(self, pf=pf, below=below, above=above, far_above=above)
 
     def decides(self, target_pf: float | None) -> bool:

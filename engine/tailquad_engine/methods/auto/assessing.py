@@ -24,6 +24,9 @@ IN_DOUBT = 0.5
 """With its own coefficient of variation above this, the surrogate suspects a region that trials would not go to."""
 _UNSEEN = 4.0
 """The trials allow for one more, which misses by this many times the tolerance or the surrogate's own doubt."""
+_MANY_TRIALS = 8
+_WIDEST = 5.0
+"""The logarithm of the factor that an interval reaches at most."""
 _INTEGRATION_SHARE = 0.25
 """Of `tolerance`: the precision of the last integration."""
 
@@ -60,7 +63,8 @@ class Standing:
 
     @property
     def is_tried(self) -> bool:
-        return self.needs_trials and self.measurement.reach < 1
+        """A few trials that scatter widely say less than the surrogate does. Many say that it is no guide."""
+        return self.needs_trials and (self.measurement.reach < 1 or self.measurement.trials >= _MANY_TRIALS)
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -69,7 +73,7 @@ class Standing:
     def corrected(self, claim: Assessment) -> Assessment:
         if not self.is_tried or not min(claim.pf, claim.of_mean) > 0:
             return claim.no_surer_than(UNTRIED if self.needs_trials else self.settings.tolerance)
-        return claim.corrected(self.measurement.ratio, self.measurement.reach)
+        return claim.corrected(self.measurement.ratio, min(self.measurement.reach, _WIDEST))
 
     @property
     def decided_target(self) -> float | None:
