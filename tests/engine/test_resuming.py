@@ -47,7 +47,7 @@ def test_every_budget_leads_to_the_same_runs_and_the_same_result(name):
 
 @pytest.mark.parametrize("budget", [9, 10, 11, 13])
 def test_a_study_that_the_first_release_cut_short_converges_when_resumed(budget):
-    local, _ = finished(formula_study("4 - 0.6*x1 - 0.8*x2", max_calls=budget, checks="none"))
+    local, _ = finished(formula_study("4 - 0.6*x1 - 0.8*x2", max_calls=budget))
     # That release kept the predictions of the runs that it cut off, but not their points.
     local.latest.state.pop("cut_off", None)
     result = resumed(local, 100)

@@ -52,7 +52,7 @@ def test_an_edit_that_leaves_the_model_alone_costs_no_run(first, edit):
 
 def test_a_larger_budget_pays_only_for_the_rest_and_fresh_for_all(first):
     run, _, operations = first
-    assert operations.attempts(run(method={"max_calls": 13}).id).total == 1
+    assert operations.attempts(run(method={"max_calls": 13, "checks": "none"}).id).total == 1
     assert operations.attempts(run(fresh=True, method={"max_calls": 2}).id).total == 2
 
 

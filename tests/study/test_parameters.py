@@ -16,11 +16,12 @@ from tests.support.studies import STANDARD, finished, formula_study
 
 LOAD = {"distribution": "normal", "mean": 10, "std": 2}
 STRENGTH = {"distribution": "normal", "mean": 5, "std": 0.5}
+BRIEFLY = {"method": {"checks": "none"}}
 
 
 def tie(area, **changes):
     study = {"variables": {"load": LOAD, "fy": STRENGTH}, "parameters": {"area": area}, "target_beta": 3}
-    return study | {"limit_states": {"g": "fy * area - load"}, "design": {"minimise": "area"}} | changes
+    return study | {"limit_states": {"g": "fy * area - load"}, "design": {"minimise": "area"}} | BRIEFLY | changes
 
 
 def beta_of_tie(area):

@@ -22,16 +22,13 @@ def standard_normals(count):
 
 
 def formula_study(formula, dimension=2, **method):
+    """Without `auto`'s search for hidden regions, unless `checks` asks for it. That would double most tests' runs."""
+    method = {"checks": "none"} | method if method.get("name", "auto") == "auto" else method
     return {"variables": standard_normals(dimension), "limit_states": {"g": formula}, "method": method}
 
 
-def briefly(**method):
-    """For tests of something else than `auto`'s search for hidden regions, which would double their runs."""
-    return {"checks": "none"} | method if method.get("name", "auto") == "auto" else method
-
-
 def plane(**method):
-    return formula_study("3 - (0.6*x1 + 0.8*x2)", **briefly(**method))  # rounds as plane_model does
+    return formula_study("3 - (0.6*x1 + 0.8*x2)", **method)  # rounds as plane_model does
 
 
 def plane_model(x):
@@ -62,7 +59,7 @@ def script_study(folder, body="", method=None, **model):
         f"import os, time\n\ndef model(x):\n{lines}\n    return {{'y': 0.6 * x['x1'] + 0.8 * x['x2']}}\n"
     )
     study = {
-        **formula_study("3 - y", **briefly(**(method or {}))),
+        **formula_study("3 - y", **(method or {})),
         "model": {"adapter": "python", "script": "model.py", **model},
     }
     (folder / "study.json").write_text(json.dumps(study))
@@ -88,7 +85,7 @@ def numbers_of(result):
 @functools.cache
 def undisturbed_numbers():
     """Of `script_study`, run in one go in this process."""
-    return numbers_of(finished(formula_study("3 - y", **briefly()), plane_model)[1])
+    return numbers_of(finished(formula_study("3 - y"), plane_model)[1])
 
 
 def holds(result, pf, slack=0.0):

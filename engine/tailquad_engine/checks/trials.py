@@ -125,16 +125,24 @@ class Measurement:
         """
         ratios, pfs, runs = np.reshape([(each.ratio, each.pf, each.runs) for each in outcomes], (-1, 3)).T
         pf = min(max(pf, 1e-300), 1 - 1e-9)
-        apart = np.where(kinship == 1, np.log(pfs / pf) / _STALE, special.ndtri(pfs) - special.ndtri(pf))
-        kinship, found = kinship * np.exp(-(apart**2) / 2), [cls()]
-        for power in _RECENCIES * bool(kinship.sum() > 1):
-            weights = kinship * runs**power
-            ratio, trials = float(np.average(ratios, weights=weights)), weights.sum() ** 2 / (weights @ weights)
-            if trials > 2 and ratio > 0:
-                squares = trials * np.average((ratios - ratio) ** 2, weights=weights)
-                scatter, own = (
-                    math.sqrt((squares + unseen**2) / (trials - 1)),
-                    weights.sum() ** 2 / (weights @ runs**power),
-                )
-                found.append(cls(ratio, scatter, own, special.stdtrit(trials - 1, 0.975) * scatter / ratio / own**0.5))
-        return min(found, key=lambda each: each.reach)
+        moves = np.log(pfs / pf) * (kinship == 1)
+        apart = np.where(kinship == 1, moves / _STALE, special.ndtri(pfs) - special.ndtri(pf))
+        kinship = kinship * np.exp(-(apart**2) / 2)
+        powers = _RECENCIES * bool(kinship.sum() > 1)
+        found = [cls._weighed(ratios, moves, kinship, runs**power, unseen) for power in powers]
+        return min(found, key=lambda each: each.reach, default=cls())
+
+    @classmethod
+    def _weighed(cls, ratios: Array, moves: Array, kinship: Array, recency: Array, unseen: float) -> "Measurement":
+        """`moves` are the logarithms of the pf that each trial tried, over the present one.
+
+        A move since then may be what the trials taught, or a whim of the fit. The interval holds both readings.
+        """
+        weights = kinship * recency / (kinship @ recency)
+        ratio, move, trials = float(weights @ ratios), float(weights @ moves), 1 / float(weights @ weights)
+        if trials <= 2 or ratio <= 0:
+            return cls()
+        scatter = math.sqrt((trials * weights @ (ratios - ratio) ** 2 + unseen**2) / (trials - 1))
+        worth = float(kinship @ recency / (weights @ recency))
+        reach = special.stdtrit(trials - 1, 0.975) * scatter / ratio / math.sqrt(worth)
+        return cls(ratio * math.exp(move / 2), scatter, worth, max(reach, abs(move)))

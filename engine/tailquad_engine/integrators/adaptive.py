@@ -63,7 +63,7 @@ def learn_density(
     centres, shares = _fit(found, np.ones(len(found)), _spread_out(found, count, rng), np.ones(count) / count)
     if len(known):
         squares = squared_norms(known)
-        likelihoods = np.exp((squares.min() - squares) / 2)
+        likelihoods = np.exp(np.maximum(squares.min() - squares, -60.0) / 2)
         # A half-space's failing points have their mean about 1 / beta past its design point.
         known, likelihoods = _merged(known * (1 + 1 / (squares + 1))[:, None], likelihoods / likelihoods.sum())
         counts = likelihoods > 1e-4

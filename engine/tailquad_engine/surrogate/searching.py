@@ -36,7 +36,8 @@ class Search:
 
     def ranked(self, earlier: list[Form]) -> list[Found]:
         """The forms to keep, the heaviest first."""
-        found, runs = [self._found(form) for form in earlier], len(self.readings.features)
+        runs = len(self.readings.features)
+        found = [self._found(form, polish=self.rng.random() < (_FULL_EFFORT / runs) ** 2 / 2) for form in earlier]
         # Until there are more runs than a trend has coefficients, its start decides where it ends.
         if not earlier or runs < 2 * (self._dimension + HEAD):
             firsts = [self._afresh(turned, levels) for turned in self._turns for levels in _FIRST_LEVELS]
@@ -85,8 +86,9 @@ class Search:
         safest = int((self.worse * self.readings.values[0]).argmin())
         return Form(reciprocal=reciprocal, joint=self.worse, first=Start(levels=(*levels, 1.0, 1.0)), aside=[safest])
 
-    def _found(self, form: Form) -> Found:
-        return self._polished(form, form.fitted(self.readings, self.coordinates, self.places))
+    def _found(self, form: Form, polish: bool = True) -> Found:
+        fit = form.fitted(self.readings, self.coordinates, self.places)
+        return self._polished(form, fit) if polish else Found(form.left_by(fit, self.places), fit)
 
     def _polished(self, form: Form, fit: Fit) -> Found:
         fit = without_idle(fit).with_best_residuals().improved(WARM_PASSES)

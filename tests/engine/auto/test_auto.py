@@ -87,7 +87,7 @@ def test_cut_sets_fail_when_all_their_members_do():
     ],
 )
 def test_edges(formula, dimension, pf):
-    assert_right(tailquad.estimate(formula_study(formula, dimension)), pf)
+    assert_right(tailquad.estimate(formula_study(formula, dimension, checks="full")), pf)
 
 
 def test_pf_near_one_keeps_its_distance_from_one():
@@ -97,7 +97,7 @@ def test_pf_near_one_keeps_its_distance_from_one():
 
 @pytest.mark.parametrize("formula", ["5 + sin(x1) + 0.1*x2**2", "1", "30 - x1"])
 def test_a_model_that_never_fails_gives_a_bound_and_stops(formula):
-    result = tailquad.estimate(formula_study(formula))
+    result = tailquad.estimate(formula_study(formula, checks="full"))
     assert (result.status, result.interval) == ("converged", (0, 1e-13))
     assert result.calls < 60
     assert "No failure was found" in result.warnings[0]
@@ -105,7 +105,7 @@ def test_a_model_that_never_fails_gives_a_bound_and_stops(formula):
 
 @pytest.mark.parametrize("formula", ["-2", "0"])
 def test_a_model_that_always_fails(formula):
-    result = tailquad.estimate(formula_study(formula))
+    result = tailquad.estimate(formula_study(formula, checks="full"))
     assert (result.status, result.pf, result.beta) == ("converged", pytest.approx(1), None)
 
 
@@ -120,9 +120,7 @@ def test_imperfect_outputs(spoil):
     def model(x):
         return {"y": spoil(10 + x["x2"] - 0.1 * x["x1"] ** 2, noise)}
 
-    results = [
-        tailquad.estimate({**formula_study("14 - y", checks="none"), "seed": seed}, model) for seed in range(1, 6)
-    ]
+    results = [tailquad.estimate({**formula_study("14 - y"), "seed": seed}, model) for seed in range(1, 6)]
     assert all(result.status == "converged" and result.calls < 50 for result in results)
     assert [result.pf for result in results] == pytest.approx([CURVED_PF] * 5, rel=0.06)
     assert sum(holds(result, CURVED_PF) for result in results) >= 4
@@ -130,7 +128,7 @@ def test_imperfect_outputs(spoil):
 
 @pytest.mark.parametrize("batch_size", [1, 32])
 def test_batch_sizes(batch_size):
-    assert_right(tailquad.estimate(formula_study(CURVED, batch_size=batch_size)), CURVED_PF)
+    assert_right(tailquad.estimate(formula_study(CURVED, batch_size=batch_size, checks="full")), CURVED_PF)
 
 
 def test_it_does_not_stop_before_a_run_has_come_near_the_limit_state():

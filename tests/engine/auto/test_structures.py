@@ -70,7 +70,7 @@ def test_a_place_that_governs_in_no_first_run_cannot_hide():
 def test_thousands_of_places_that_each_govern_somewhere_are_all_counted():
     angles = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
     result = tailquad.estimate(
-        formula_study("4 - y", checks="none"), lambda x: {"y": x["x1"] * np.cos(angles) + x["x2"] * np.sin(angles)}
+        formula_study("4 - y"), lambda x: {"y": x["x1"] * np.cos(angles) + x["x2"] * np.sin(angles)}
     )
     assert (result.status, result.pf) == ("converged", pytest.approx(np.exp(-8), rel=0.04))
 
@@ -84,7 +84,7 @@ def test_variables_that_the_model_never_reads_cost_no_runs():
     def calls(others):
         strength = " + ".join(f"x{index}" for index in range(3, others + 3))
         study = {
-            **formula_study(f"6 + ({strength}) / {others**0.5} - y", others + 2, checks="none"),
+            **formula_study(f"6 + ({strength}) / {others**0.5} - y", others + 2),
             "model": {"inputs": ["x1", "x2"]},
         }
         seen = []

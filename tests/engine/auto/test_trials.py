@@ -72,6 +72,11 @@ def test_trials_of_a_pf_that_has_since_leapt_say_nothing():
     assert measured([1.0] * 30, pfs=[1e-5] * 30).reach == np.inf
 
 
+def test_a_move_of_the_fit_that_no_trial_has_seen_widens_the_interval():
+    found = measured([1.0] * 30, pfs=[1.2e-4] * 30)
+    assert (found.ratio, found.reach) == pytest.approx((1.2**0.5, np.log(1.2)))
+
+
 def test_trials_at_other_levels_count_for_less():
     ratios = [0.9, 1.1] * 10
     assert measured(ratios, kinship=[0.25] * 20).reach == pytest.approx(2 * measured(ratios).reach)

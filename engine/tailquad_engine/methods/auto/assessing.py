@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks.trials import Measurement
@@ -11,7 +12,13 @@ from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.methods.auto.settings import FINEST_TOLERANCE, AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.problem.ask_tell import StepInput
-from tailquad_engine.questions.failure import Assessment, importance_density, integrate_failure, mostly_fails
+from tailquad_engine.questions.failure import (
+    NEGLIGIBLE,
+    Assessment,
+    importance_density,
+    integrate_failure,
+    mostly_fails,
+)
 from tailquad_engine.questions.governing import with_governing_places, with_runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion
@@ -24,6 +31,8 @@ IN_DOUBT = 0.5
 """With its own coefficient of variation above this, the surrogate suspects a region that trials would not go to."""
 _UNSEEN = 4.0
 """The trials allow for one more, which misses by this many times the tolerance or the surrogate's own doubt."""
+_GROSS_MISS = 0.3
+"""In beta. It is the most that they allow for."""
 _MANY_TRIALS = 8
 _WIDEST = 5.0
 """The logarithm of the factor that an interval reaches at most."""
@@ -99,8 +108,7 @@ def assess(
     if missed > 0.1 or claim.is_negligible:
         density = importance_density(surrogate, observations.points, flipped, rng)
         claim = integrate_failure(surrogate, density, flipped, rng)
-    doubt = IN_DOUBT if state.predictions.was_shaken else min(claim.surrogate_cov, IN_DOUBT)
-    outcomes, unseen = state.predictions.outcomes, _UNSEEN * max(settings.tolerance, doubt)
+    outcomes, unseen = state.predictions.outcomes, _unseen(claim, settings.tolerance, state.predictions.was_shaken)
     measurement = Measurement.of(
         outcomes, np.ones(len(outcomes)) if kinship is None else kinship, claim.of_mean, unseen
     )
@@ -119,6 +127,13 @@ def assess(
     )
     state.progress.note(int(observations.answered.sum()), standing.assessment.surrogate_cov)
     return replace(standing, runs_to_goal=state.progress.runs_for(standing.tolerance))
+
+
+def _unseen(claim: Assessment, tolerance: float, was_shaken: bool) -> float:
+    """The share by which one more trial might miss."""
+    pf = min(max(claim.of_mean, NEGLIGIBLE), ALL_BUT_SURE)
+    gross = min(float(special.ndtr(special.ndtri(pf) + _GROSS_MISS)) / pf - 1, _UNSEEN * IN_DOUBT)
+    return max(_UNSEEN * tolerance, gross if was_shaken else min(_UNSEEN * claim.surrogate_cov, gross))
 
 
 def precisely(standing: Standing, given: StepInput) -> Standing:

@@ -8,6 +8,7 @@ from scipy import special
 
 from tailquad_engine.arrays import Array, Mask, repeats_a_run, squared_norms
 from tailquad_engine.integrators.design_points import Margin, value_and_gradient
+from tailquad_engine.methods.auto.assessing import UNTRIED
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.level import SAME_DESIGN, Level
 from tailquad_engine.methods.auto.settings import AutoSettings
@@ -29,6 +30,7 @@ _CLEARLY = 0.2
 """A difference in beta."""
 _ROUGH = 0.5
 """Between this coefficient of variation and the goal, the design is only refined where it is."""
+_MOVES_MIDWAY = 0.35
 _MOST_ADJUSTMENTS, _CORNERS = 4, 4
 _ALLOWANCE = 2.2
 """In tolerances: how far the interval usually reaches above pf."""
@@ -96,10 +98,13 @@ class Designer:
         """The design that is held stays while it is as good as the best, so that its runs go on confirming it."""
         optimiser = self._optimiser(allowances)
         held = np.array(self.state.levels[0].values) if self.state.levels else None
-        if held is not None and self._level.is_following_up:
+        is_midway = held is not None and _ROUGH > self._level.own.progress.cov > self.settings.tolerance
+        # While its own pf is being narrowed, a design moves little, and only the last of its moves counts.
+        may_wait = is_midway and self._level.own.progress.cov < UNTRIED / 2 and self.given.rng.random() > _MOVES_MIDWAY
+        if held is not None and (self._level.is_following_up or (may_wait and not self._level.standing.is_settled)):
             return Choice(held, 0.0, held)
         start = held
-        if held is None or not _ROUGH > self._level.own.progress.cov > self.settings.tolerance:
+        if not is_midway:
             start = optimiser.anywhere(held).values
         assert start is not None
         best = self._best_near(

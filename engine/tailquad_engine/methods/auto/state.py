@@ -48,8 +48,17 @@ class AutoState(MethodState):
         )
 
 
+class Latest(StatePart):
+    """A level's figures, from the last step that looked at it."""
+
+    pf: float
+    cov: float | None
+    interval: tuple[float, float] | None
+
+
 class LevelState(StatePart):
     values: list[float]
+    latest: Latest | None = None
     asked: dict[int, list[float]] = Field({})
     """The points that were asked for here, by their keys in the envelope. Mapping them back would round them."""
     progress: Progress = Field(default_factory=Progress)
