@@ -253,3 +253,11 @@ def test_each_mechanism_can_be_switched_off(name):
         assert holds(
             finished(formula_study("4 - x1", 1, tolerance=0.05, batch_size=8))[1], special.ndtr(-4), slack=0.05
         )
+
+
+def test_one_run_that_is_much_worse_is_set_aside_but_not_several():
+    def given_up(count):
+        bump = 0.3 * np.isin(np.arange(len(USE)), np.argsort(np.abs(USE))[:count])
+        return int(leader(fitted(problem_of(3), POINTS, USE + bump, 1.0, searches=3)).is_outlying[0, bump > 0].sum())
+
+    assert given_up(1) == 1 and given_up(4) <= 1

@@ -15,7 +15,7 @@ def test_warnings_are_stored_listed_once_and_reused(operations, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     (tmp_path / "deck.inp").write_text("{{ x1 }} {{ x2 }}")
     model = {"adapter": "calculix", "template": "deck.inp", "outputs": {"y": {"quantity": "U1"}}}
-    document = {**formula_study("3 - y"), "model": model}
+    document = {**formula_study("3 - y", checks="full"), "model": model}
     advance(operations.database, study_id := submit(operations, document))
     runs = [
         judge(

@@ -203,3 +203,36 @@ def test_a_formula_with_no_answer_is_reported(operations):
         operations, study_id := submit(operations, formula_study("sqrt(x1 + 1) - x2", name="monte-carlo", max_calls=50))
     )
     assert "count neither as safe nor as failed" in operations.report(study_id)
+
+
+@pytest.mark.slow
+def test_a_level_at_which_the_model_is_unlike_its_neighbours_withholds_the_verdict():
+    def model(x):
+        return {"y": x["a"] + 3.0 * (x["speed"] == 7)}
+
+    study = {"variables": {"a": STANDARD}, "parameters": {"speed": {"values": list(range(1, 13))}}, "target_beta": 3.5}
+    result = finished(study | {"limit_states": {"g": "4 - y"}, "method": {"max_calls": 120, "checks": "none"}}, model)[
+        1
+    ]
+    assert result.status == "converged" and result.verdict != "met"
+    assert result.curve[6].pf > 0.01 or "contradicted" in result.warning_codes
+
+
+def test_a_level_that_never_answers_leaves_the_verdict_open():
+    def model(x):
+        return {"y": np.nan if x["size"] == 2 else x["a"]}
+
+    study = {"variables": {"a": STANDARD}, "parameters": {"size": {"values": [1, 2, 3]}}, "target_beta": 3.5}
+    result = finished(study | {"limit_states": {"g": "4 - y"}, "method": {"max_calls": 60, "checks": "none"}}, model)[1]
+    assert result.verdict == "undecided"
+    assert result.status != "converged" or result.curve[1].interval_if_unanswered_fail[1] == 1
+
+
+@pytest.mark.slow
+def test_the_lightest_tie_is_found_by_a_plastic_strain_that_is_mostly_zero():
+    def model(x):
+        return {"strain": max(x["load"] / x["area"] - x["fy"] + 0.2, 0)}
+
+    study = tie({"lower": 1, "upper": 8}, limit_states={"g": "0.2 - strain"})
+    result = finished(study, model)[1]
+    assert result.verdict == "met" and 3 <= beta_of_tie(result.design.parameters["area"]) < 3.08

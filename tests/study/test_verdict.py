@@ -34,7 +34,7 @@ def test_a_silent_region_that_could_matter_is_measured_and_leaves_the_verdict_op
 
 
 def test_a_remote_one_does_not():
-    result = silent_below(-6)
+    result = silent_below(-6, checks="full")
     assert (result.verdict, result.failed_calls > 0) == ("met", True)
 
 

@@ -191,5 +191,29 @@ def test_a_failing_probe_that_a_smooth_fit_could_absorb_is_followed_to_its_regio
 
 @pytest.mark.parametrize("seed", [2, 11])
 def test_a_region_whose_centre_lies_deep_inside_it_needs_few_witnesses(seed):
-    study, pf = catalogued("rp54", seed=seed, max_calls=60)
+    study, pf = catalogued("rp54", seed=seed, max_calls=60, checks="none")
     assert_right(tailquad.estimate(study), pf)
+
+
+@pytest.mark.parametrize(
+    ("target", "method", "goes_on"), [(1, {}, True), (2, {}, False), (1, {"tolerance": 0.05}, False)]
+)
+def test_it_goes_on_beyond_the_default_tolerance_while_the_target_lies_within_the_interval(target, method, goes_on):
+    result = tailquad.estimate({**plane(**method), "target_pf": target * PLANE_PF})
+    assert result.status == "converged" and result.threshold == (
+        0.02 if goes_on and result.verdict == "undecided" else 0.05
+    )
+    assert (result.calls > 16) == goes_on
+
+
+def test_without_its_probes_the_verdict_says_so():
+    result = tailquad.estimate({**plane(checks="none"), "target_beta": 2.5})
+    assert (result.verdict, result.warning_codes) == (
+        "met",
+        ["unchecked"],
+    ) and "that were found" in result.verdict_reason
+
+
+def test_no_interval_is_narrow_before_trials_have_measured_it():
+    result = tailquad.estimate(plane(max_calls=8))
+    assert result.status == "budget_exhausted" and result.cov >= 0.24

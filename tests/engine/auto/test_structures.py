@@ -72,7 +72,7 @@ def test_thousands_of_places_that_each_govern_somewhere_are_all_counted():
     result = tailquad.estimate(
         formula_study("4 - y"), lambda x: {"y": x["x1"] * np.cos(angles) + x["x2"] * np.sin(angles)}
     )
-    assert (result.status, result.pf) == ("converged", pytest.approx(np.exp(-8), rel=0.04))
+    assert result.status == "converged" and holds(result, np.exp(-8), slack=0.02)
 
 
 def test_both_signs_of_a_stress_count():
