@@ -155,7 +155,7 @@ class Drill:
             | {name: {"distribution": "constant", "value": each} for name, each in constants.items()},
             "model": {"adapter": "python", "script": str(self._script), "retries": 30},
             "limit_states": {"g": "4 - load"},
-            "method": {"max_calls": 12 if poison else 300},
+            "method": {"max_calls": 12 if poison else 300, "checks": "none"},
         }
         self._studies[self._cluster.client.submit(study).id] = study
 

@@ -47,7 +47,7 @@ def processes_in(folder: Path) -> list[psutil.Process]:
     """Those that work in this folder or below it, as solvers do in their runs' folders."""
     found = []
     for process in psutil.process_iter():
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, FileNotFoundError):
             if Path(process.cwd()).is_relative_to(folder) and process.status() != psutil.STATUS_ZOMBIE:
                 found.append(process)
     return found

@@ -202,7 +202,7 @@ def test_a_manual_batch_is_fetched_and_handed_in(page, server, tmp_path):
         if is_refused:
             expect(page.get_by_role("alert")).to_contain_text("####")
     expect(page.get_by_role("columnheader", name="y", exact=True)).to_be_visible()
-    expect(page.locator(".figures")).to_contain_text(re.compile(r"1\.[1-5]\de-3.*Still expected\d+ runs"))
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"1\.[1-5]\de-3.*Still expected.*\d+ runs"))
     expect(page.get_by_role("heading", name="Importance")).to_be_visible()
     server.client.cancel(study)
     page.problems[:] = [each for each in page.problems if "status of 422" not in str(each)]

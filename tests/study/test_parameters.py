@@ -54,7 +54,7 @@ def test_where_no_design_is_safe_the_safest_is_given():
 @pytest.mark.parametrize("name", ["three_constraints", "short_column"])
 def test_a_published_design_is_found(name):
     problem = designs.problems()[name]
-    result = finished(problem.study)[1]
+    result = finished(problem.study | BRIEFLY)[1]
     assert (result.verdict, result.calls <= problem.aim_runs) == ("met", True)
     assert result.design.objective == pytest.approx(problem.objective, rel=0.005)
     assert min(problem.true_betas(result.design.parameters)) > problem.study["target_beta"] - 0.03

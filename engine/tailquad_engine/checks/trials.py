@@ -105,6 +105,13 @@ def draw_trials(
     ]
 
 
+def ordinary_trials(surrogate: SystemSurrogate, points: Array, pf: float) -> list[Trial]:
+    """Where failure is all but sure, pf lies everywhere. So these are at `points` from the inputs' own distribution."""
+    offsets = np.sign(surrogate.margin([piece.mean(points, rounded=True) for piece in surrogate.pieces])).tolist()
+    units, pf = [each.formula.unit for each in surrogate.limit_states if each.formula], min(pf, 1 - 1e-9)
+    return [Trial(pf=pf, offset=each, stake=1 / pf, ladder=[], units=units, may_jump=False) for each in offsets]
+
+
 @dataclass(frozen=True)
 class Measurement:
     """What some trials say of a surrogate's pf."""

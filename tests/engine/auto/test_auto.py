@@ -217,3 +217,13 @@ def test_without_its_probes_the_verdict_says_so():
 def test_no_interval_is_narrow_before_trials_have_measured_it():
     result = tailquad.estimate(plane(max_calls=8))
     assert result.status == "budget_exhausted" and result.cov >= 0.24
+
+
+def test_failure_is_not_taken_for_sure_because_the_first_runs_all_failed():
+    """It is safe between x1 = 0.3 and 0.9 alone, where the first runs can step over."""
+    study = formula_study("max(0.3 - abs(x1 - 0.6), -0.05)", checks="full", max_calls=40)
+    results = [tailquad.estimate({**study, "seed": seed}) for seed in (1, 2)]
+    assert all(
+        holds(each, 1 - special.ndtr(0.9) + special.ndtr(0.3), slack=0.1) or each.status != "converged"
+        for each in results
+    )

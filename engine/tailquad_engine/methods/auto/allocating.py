@@ -9,11 +9,11 @@ import numpy as np
 from tailquad_engine.arrays import Array
 from tailquad_engine.checks.guard import plausible_scores
 from tailquad_engine.checks.predictions import Role
-from tailquad_engine.checks.trials import Trial, draw_trials
+from tailquad_engine.checks.trials import Trial, draw_trials, ordinary_trials
 from tailquad_engine.inputs.nataf import REACH
-from tailquad_engine.inputs.spreading import widened_normal
+from tailquad_engine.inputs.spreading import normal_latin_hypercube, widened_normal
 from tailquad_engine.integrators.adaptive import SAMPLES
-from tailquad_engine.methods.auto.assessing import IN_DOUBT, Standing
+from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, IN_DOUBT, Standing
 from tailquad_engine.methods.auto.deciding import Decision
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput
@@ -81,6 +81,9 @@ def _trials_wanted(standing: Standing, room: int, rng: np.random.Generator) -> i
 def trials_for(standing: Standing, given: StepInput, count: int) -> tuple[Array, list[Trial]]:
     if not count or not standing.needs_trials:
         return given.pending[:0], []
+    if standing.claim.of_mean > ALL_BUT_SURE:
+        points = normal_latin_hypercube(count, given.problem.dimension, given.rng)
+        return points, ordinary_trials(standing.surrogate, points, standing.claim.of_mean)
     doubt = max(standing.claim.surrogate_cov, standing.tolerance)
     spread = max(standing.measurement.scatter * standing.is_tried, 2 * doubt)
     points, trials = draw_trials(standing.surrogate, standing.density, standing.flipped, count, spread, given.rng)

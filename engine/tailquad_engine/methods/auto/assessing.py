@@ -68,7 +68,7 @@ class Standing:
 
     @property
     def needs_trials(self) -> bool:
-        return not self.claim.is_negligible and self.claim.pf <= ALL_BUT_SURE
+        return not self.claim.is_negligible
 
     @property
     def is_tried(self) -> bool:
@@ -81,7 +81,7 @@ class Standing:
 
     def corrected(self, claim: Assessment) -> Assessment:
         if not self.is_tried or not min(claim.pf, claim.of_mean) > 0:
-            return claim.no_surer_than(UNTRIED if self.needs_trials else self.settings.tolerance)
+            return claim.no_surer_than(UNTRIED * self.needs_trials)
         return claim.corrected(self.measurement.ratio, min(self.measurement.reach, _WIDEST))
 
     @property

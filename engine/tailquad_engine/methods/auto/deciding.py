@@ -67,9 +67,8 @@ def decide(
     guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
     confirmations = _confirmations(standing, guard, given)[:room]
     is_early = not standing.is_settled and standing.claim.surrogate_cov >= _PROBES_FROM
-    count = (room - len(confirmations)) * (
-        guarded and not is_early and assessment.pf < (standing.decided_target or ALL_BUT_SURE)
-    )
+    is_lost = assessment.pf >= (standing.decided_target or math.inf)
+    count = (room - len(confirmations)) * (guarded and not is_early and not is_lost)
     role, probes = _probes(standing, guard, given, state, count)
     is_tested = not (len(confirmations) or len(probes) or state.predictions.has_tests_in_flight)
     done = standing.is_settled and room > 0 and is_tested
@@ -112,6 +111,7 @@ def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState
     if len(points := gap_fillers(problem, np.vstack([standing.points, given.pending]), count, rng)):
         return "gap", points
     count *= standing.is_settled or (standing.is_tried and standing.assessment.surrogate_cov < _PROBES_FROM / 2)
+    count *= standing.assessment.pf < ALL_BUT_SURE
     if count and standing.needs_trials and (left := flanks_wanted(problem) - state.predictions.flanks) > 0:
         return "flank", flanks(
             problem, surrogate.expected_margin, standing.density, min(count, left), state.predictions.flanks, rng
