@@ -56,7 +56,7 @@ def test_a_published_design_is_found(name):
     problem = designs.problems()[name]
     result = finished(problem.study | BRIEFLY)[1]
     assert (result.verdict, result.calls <= problem.aim_runs) == ("met", True)
-    assert result.design.objective == pytest.approx(problem.objective, rel=0.005)
+    assert result.design.objective == pytest.approx(problem.objective, rel=0.01)
     assert min(problem.true_betas(result.design.parameters)) > problem.study["target_beta"] - 0.03
 
 

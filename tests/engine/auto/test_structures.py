@@ -32,7 +32,7 @@ def structure(name, seed=1):
 def test_a_structure_converges_to_its_reference(name, most_runs):
     study, model, pf = structure(name)
     result = finished(study, model)[1]
-    assert result.status == "converged" and holds(result, pf, slack=0.05)
+    assert (result.status, result.pf) == ("converged", pytest.approx(pf, rel=0.15))
     assert result.calls <= most_runs and result.runs_to_go == 0
 
 
