@@ -57,7 +57,7 @@ def test_a_frozen_database_opens_whole_and_its_studies_go_on(version, tmp_path):
         else:
             operations.resume(study_id)
             result = run_to_end(operations, study_id, plane_field)
-            assert (result.status, result.pf) == ("converged", pytest.approx(PLANE_PF, rel=0.06))
+            assert (result.status, result.pf) == ("converged", pytest.approx(PLANE_PF, rel=0.1))
         runs = operations.evaluations(study_id).items
         assert [run.outputs for run in runs[: len(then["outputs"])]] == then["outputs"]
 

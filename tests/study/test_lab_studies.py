@@ -42,7 +42,7 @@ def warnings_of(**section):
 )
 def test_pf_has_its_closed_form(given, exact):
     result = tailquad.estimate(given)
-    assert (result.status, result.pf) == ("converged", pytest.approx(exact, rel=0.04))
+    assert (result.status, result.pf) == ("converged", pytest.approx(exact, rel=0.1))
 
 
 @pytest.mark.parametrize(

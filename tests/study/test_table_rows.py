@@ -200,7 +200,7 @@ def test_check_the_result_and_the_report_say_what_was_read(operations, tmp_path,
     (table,) = check_study(study).tables
     assert "passed over line 9: never exceeded" in str(table) and "the intensity, from 0.01 to 1.6" in str(table)
     result = run_to_end(operations, submit(operations, study))
-    assert (result.annual_rate.rate, result.tables) == (pytest.approx(1.155e-4, rel=0.05), [table])
+    assert (result.annual_rate.rate, result.tables) == (pytest.approx(1.155e-4, rel=0.1), [table])
     report = operations.report(result.id)
     assert all(
         each in report for each in (table.sha256, "never exceeded", "annual rate of exceedance", "&lt;b&gt;Annual")

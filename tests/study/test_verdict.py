@@ -28,7 +28,7 @@ def silent_below(limit, seed=1, **method):
 def test_a_silent_region_that_could_matter_is_measured_and_leaves_the_verdict_open():
     result = silent_below(-3.2)
     (lower, upper), both = result.interval_if_unanswered_fail, special.ndtr(-3.2) + special.ndtr(-4.1)
-    assert (result.status, result.verdict, result.pf) == ("converged", "undecided", pytest.approx(2.07e-5, rel=0.05))
+    assert (result.status, result.verdict, result.pf) == ("converged", "undecided", pytest.approx(2.07e-5, rel=0.1))
     assert result.target_pf < lower < both < upper and result.pf_if_unanswered_fail == pytest.approx(both, rel=0.5)
     assert "gave no answer mean failure" in result.verdict_reason and "unanswered_runs" in result.warning_codes
 

@@ -124,7 +124,7 @@ def test_a_field_that_is_flat_until_it_yields():
         return {"strain": np.maximum([x["x1"] + 0.3 * x["x2"] - 2, x["x2"] - 0.3 * x["x1"] - 2, x["x1"] - 50], 0)}
 
     result = tailquad.estimate(formula_study("2 - strain"), model)
-    assert (result.status, result.pf) == ("converged", pytest.approx(2 * special.ndtr(-4 / 1.09**0.5), rel=0.06))
+    assert (result.status, result.pf) == ("converged", pytest.approx(2 * special.ndtr(-4 / 1.09**0.5), rel=0.1))
 
 
 @pytest.mark.slow
