@@ -144,6 +144,7 @@ def test_modes_in_one_number_are_learnt_as_pieces():
     assert surrogate.pieces[0].modes >= 3
 
 
+@pytest.mark.slow
 def test_members_that_are_alike_are_taken_in_order():
     points, new = rng().normal(0, 2, (24, 5)), rng(1).normal(0, 2, (30, 5))
     piece = fitted(problem_of(5), points, np.sort(points) @ [5, 1, 4, 2, 3], 50.0, searches=30).pieces[0]
@@ -210,6 +211,7 @@ def test_a_run_that_is_set_aside_withholds_the_verdict_if_it_was_much_worse(at_t
 
 
 @pytest.mark.parametrize("past", [np.nan, 7.0], ids=["no answer", "a jump"])
+@pytest.mark.slow
 def test_a_collapse_at_a_level_of_the_response_needs_few_runs_with_many_variables(past):
     def model(x):
         use = sum(x.values()) / 10**0.5 / 3.5

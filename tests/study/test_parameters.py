@@ -38,6 +38,7 @@ def test_the_lightest_tie_just_meets_its_target():
 @pytest.mark.parametrize(
     ("area", "best"), [({"values": [6.5, 2, 3.5, 3.8, 4.2]}, 3.8), ({"lower": 1, "upper": 9, "integer": True}, 4)]
 )
+@pytest.mark.slow
 def test_a_size_is_the_smallest_that_is_safe(area, best):
     result = finished(tie(area))[1]
     assert (result.design.parameters, result.verdict) == ({"area": best}, "met")

@@ -56,6 +56,7 @@ def test_each_mode_of_a_series_system_gets_its_share():
     assert list(result.shares.values()) == pytest.approx([*chances / chances.sum(), 0], abs=0.02)
 
 
+@pytest.mark.slow
 def test_cut_sets_fail_when_all_their_members_do():
     study = {"variables": standard_normals(3), "limit_states": {"a": "2.5 - x1", "b": "2.5 - x2", "c": "2.8 - x3"}}
     a, b, c = special.ndtr([-2.5, -2.5, -2.8])
@@ -115,6 +116,7 @@ def test_a_model_that_always_fails(formula):
     [lambda y, noise: float(f"{y:.4e}"), lambda y, noise: y + 2e-3 * noise.standard_normal()],
     ids=["five digits", "noise"],
 )
+@pytest.mark.slow
 def test_imperfect_outputs(spoil):
     noise = rng()
 
@@ -128,6 +130,7 @@ def test_imperfect_outputs(spoil):
 
 
 @pytest.mark.parametrize("batch_size", [1, 32])
+@pytest.mark.slow
 def test_batch_sizes(batch_size):
     assert_right(tailquad.estimate(formula_study(CURVED, batch_size=batch_size, checks="full")), CURVED_PF)
 
@@ -148,6 +151,7 @@ def test_new_points_keep_away_from_pending_ones():
     assert cdist(rest, first[:2]).min() > 0.1
 
 
+@pytest.mark.slow
 def test_a_sure_verdict_can_end_a_study_early():
     study, _ = catalogued("oscillator_normal", stop_at_verdict=True, tolerance=0.002)
     result = tailquad.estimate({**study, "target_beta": 3.8})
@@ -167,6 +171,7 @@ def crashing_where(condition):
     return model
 
 
+@pytest.mark.slow
 def test_runs_with_no_answer_are_learnt_around_and_reported_with_what_they_could_mean():
     result = tailquad.estimate(formula_study("4 - y"), crashing_where(lambda x: x["x2"] > 2))
     assert_right(result, special.ndtr(-4))
@@ -191,6 +196,7 @@ def test_a_failing_probe_that_a_smooth_fit_could_absorb_is_followed_to_its_regio
 
 
 @pytest.mark.parametrize("seed", [2, 11])
+@pytest.mark.slow
 def test_a_region_whose_centre_lies_deep_inside_it_needs_few_witnesses(seed):
     study, pf = catalogued("rp54", seed=seed, max_calls=60, checks="none")
     assert_right(tailquad.estimate(study), pf)
@@ -220,6 +226,7 @@ def test_no_interval_is_narrow_before_trials_have_measured_it():
     assert result.status == "budget_exhausted" and result.cov >= 0.24
 
 
+@pytest.mark.slow
 def test_failure_is_not_taken_for_sure_because_the_first_runs_all_failed():
     """It is safe between x1 = 0.3 and 0.9 alone, where the first runs can step over."""
     study = formula_study("max(0.3 - abs(x1 - 0.6), -0.05)", checks="full", max_calls=40)

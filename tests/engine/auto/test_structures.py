@@ -55,6 +55,7 @@ def test_the_result_names_the_places_that_govern_with_their_shares():
     assert "g at web (" in str(result)
 
 
+@pytest.mark.slow
 def test_a_place_that_governs_in_no_first_run_cannot_hide():
     """The steep place is far below the other everywhere but where it fails."""
     weights = np.ones(6) / 6**0.5
@@ -67,6 +68,7 @@ def test_a_place_that_governs_in_no_first_run_cannot_hide():
     assert holds(result, special.ndtr(-5)) and list(result.places["g"]) == ["1"]
 
 
+@pytest.mark.slow
 def test_thousands_of_places_that_each_govern_somewhere_are_all_counted():
     angles = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
     result = tailquad.estimate(
