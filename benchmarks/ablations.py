@@ -55,7 +55,7 @@ ABLATIONS: dict[str, Switch] = {
     "gaps": _set(deciding, "gap_fillers", lambda problem, tried, *_: tried[:0]),
     "flanks": _set(deciding, "flanks_wanted", lambda _: 0),
     "crossings": _set(follow_up.FollowUp, "_crossings", lambda self, surrogate, density, *_: density.centres[:0]),
-    "axis": _set(searching, "along_an_axis", lambda fit: fit.residuals),
+    "regimes": _set(searching, "with_a_regime", lambda _: None),
     "follow-up": _set(follow_up, "_MOST_STENCILS", 0),
 }
 

@@ -81,7 +81,7 @@ def standardising(values: Array, reciprocal: bool) -> tuple[Bend, Array]:
     bend = Bend.of(start, end, 2 * np.log(np.where(turned, end, 1.0) / np.where(turned, start, 1.0)), 0.5)
     mapped = bend(values)[0]
     centre, unit = mapped.mean(axis=-1, keepdims=True), mapped.std(axis=-1, keepdims=True)
-    unit = np.where(unit > _TINY, unit, 1.0)
+    unit = np.where(unit > _TINY * np.abs(mapped).max(axis=-1, keepdims=True), unit, 1.0)
     zero = np.where(turned, start / (end - start), -start / (end - start))
     return bend.scaled(centre, unit), (zero - centre) / unit
 

@@ -1,4 +1,4 @@
-"""The shapes that a search by gradients cannot reach: more or fewer pieces, and a ridge. Each is for one place."""
+"""The shapes that a search by gradients cannot reach: more or fewer pieces, a ridge, and a regime."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from tailquad_engine.arrays import Array, squared_distances, squared_norms
 from tailquad_engine.regression.censored import Sites
 from tailquad_engine.regression.fitting import Fit
 from tailquad_engine.regression.posterior import Posterior
+from tailquad_engine.regression.regimes import scanned
 from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.regression.shrinkage import Shrinkage
 from tailquad_engine.regression.trend import HEAD, SOFTNESS, Features
@@ -20,8 +21,8 @@ _SMALL = 0.05
 _STEP = 1e-3
 _FIRST_RIDGE = 3.0
 """Its length scale."""
-_FIRST_AXIS = -1.3
-"""The logarithm of one."""
+_TELLING = 8.0
+"""The logarithm of a likelihood ratio that the best of the slabs seldom reaches by chance."""
 
 
 def adjusted(fit: Fit, rng: np.random.Generator) -> Fit:
@@ -71,13 +72,11 @@ def along_a_ridge(fit: Fit) -> Residuals:
     return replace(usual, log_lengths=usual.log_lengths + 1, log_scatter=-2.0, ridge=direction / _FIRST_RIDGE)
 
 
-def along_an_axis(fit: Fit) -> Residuals:
-    """Residuals that vary quickly with the variable in whose order neighbouring runs miss most alike."""
-    logs, misses = fit.data.readings.features.logs, fit.misses[0][0]
-    in_order = np.tanh(misses / (3 * np.median(np.abs(misses)) + 1e-100))[logs.argsort(axis=0)]
-    usual = Residuals.usual(logs.shape[1])
-    is_chosen = np.arange(logs.shape[1]) == (in_order[1:] * in_order[:-1]).sum(axis=0).argmax()
-    return replace(usual, log_lengths=np.where(is_chosen, _FIRST_AXIS, usual.log_lengths + 1), log_scatter=-2.0)
+def with_a_regime(fit: Fit) -> Residuals | None:
+    """If the runs in some slab miss by far more than the others."""
+    logs, (misses, variances) = fit.data.readings.features.logs, fit.misses
+    regime, gain = scanned(logs, np.sqrt(np.mean(misses**2 / variances, axis=0)))
+    return replace(Residuals.usual(logs.shape[1]), regime=regime) if gain > _TELLING else None
 
 
 def shares_of(fit: Fit) -> Array:

@@ -55,7 +55,8 @@ class Posterior:
         for place in np.unique(places):
             rows = places == place
             mean[rows], _, slopes, explained = self._projected(features[rows], place)
-            variance[rows] = self.fit.amplitudes[place] ** 2 + squared_norms(slopes) - squared_norms(explained)
+            own = self.fit.amplitudes[place] ** 2 * self.fit.residuals.variance(features.logs[rows])
+            variance[rows] = own + squared_norms(slopes) - squared_norms(explained)
         return mean, np.maximum(variance, 0.0)
 
     def covariance(self, features: Features, places: Indices) -> tuple[Array, Array]:

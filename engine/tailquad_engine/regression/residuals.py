@@ -9,6 +9,7 @@ from scipy import optimize
 from tailquad_engine.arrays import Array
 from tailquad_engine.regression.gaussian_process import inverse_factors
 from tailquad_engine.regression.kernels import SQUARED_EXPONENTIAL, length_gradient
+from tailquad_engine.regression.regimes import Regime
 
 _USUAL_LENGTH = 4.0
 """Times the root of the number of variables."""
@@ -34,6 +35,8 @@ class Residuals:
     """Over the amplitude."""
     ridge: Array
     """Empty, or an oblique direction along which they vary quickly, as at a resonance."""
+    regime: Regime | None = None
+    """Never beside a ridge."""
 
     @classmethod
     def usual(cls, dimension: int, is_rough: bool = False) -> "Residuals":
@@ -42,11 +45,20 @@ class Residuals:
 
     @property
     def settings(self) -> Array:
-        return np.r_[self.log_lengths, self.log_scatter, self.ridge / _RIDGE_UNIT]
+        shape = self.regime.settings if self.regime else self.ridge / _RIDGE_UNIT
+        return np.r_[self.log_lengths, self.log_scatter, shape]
 
     def with_settings(self, settings: Array) -> "Residuals":
         count = len(self.log_lengths)
-        return Residuals(settings[:count], float(settings[count]), _RIDGE_UNIT * settings[count + 1 :])
+        lengths, scatter, shape = settings[:count], float(settings[count]), settings[count + 1 :]
+        if len(shape) > count:
+            return Residuals(lengths, scatter, shape[:0], Regime.with_settings(shape))
+        return Residuals(lengths, scatter, _RIDGE_UNIT * shape)
+
+    @property
+    def freedom(self) -> int:
+        """How many of its settings were free to follow single runs."""
+        return self.regime.freedom if self.regime else len(self.ridge)
 
     @property
     def scatter(self) -> float:
@@ -58,7 +70,12 @@ class Residuals:
         return np.column_stack([scaled, points @ self.ridge]) if len(self.ridge) else scaled
 
     def correlation(self, first: Array, second: Array) -> Array:
-        return SQUARED_EXPONENTIAL.between(self.scaled(first), self.scaled(second))
+        """It exceeds 1 in a regime."""
+        found = SQUARED_EXPONENTIAL.between(self.scaled(first), self.scaled(second))
+        return found * (1 + self.regime.between(first, second)) if self.regime else found
+
+    def variance(self, points: Array) -> Array | float:
+        return 1 + self.regime.sizes(points) ** 2 if self.regime else 1.0
 
     def log_prior(self, amplitudes: Array) -> tuple[Array, Array]:
         """For each place, and its gradient by the settings.
@@ -71,8 +88,9 @@ class Residuals:
         spread, scatter = _FREEDOM + (apart := offsets - centre) ** 2, self.log_scatter - usual.log_scatter
         pull = _FREEDOM * apart / spread
         loss = _FREEDOM / 2 * np.log(spread).sum() + centre**2 + scatter**2 / _SCATTER_VARIANCE / 2
-        loss += 1.5 * len(self.ridge)
-        gradient = np.r_[pull + (2 * centre - pull.sum()) / len(apart), scatter / _SCATTER_VARIANCE, 0 * self.ridge]
+        of_shape, by_shape = self.regime.loss() if self.regime else (1.5 * len(self.ridge), 0 * self.ridge)
+        loss += of_shape
+        gradient = np.r_[pull + (2 * centre - pull.sum()) / len(apart), scatter / _SCATTER_VARIANCE, by_shape]
         return -loss - _SPARE_RUNS * np.log(amplitudes / _USUAL_AMPLITUDE + _USUAL_AMPLITUDE / amplitudes), -gradient
 
 
@@ -96,14 +114,15 @@ class Likelihood:
 
     def best(self, start: Residuals) -> tuple[Residuals, Array]:
         """With the amplitudes that go with it."""
-        bounds = [_LOG_LENGTHS] * len(start.log_lengths) + [_LOG_FACTORS] + [(None, None)] * len(start.ridge)
+        shape = start.regime.bounds if start.regime else [(None, None)] * len(start.ridge)
+        bounds = [*[_LOG_LENGTHS] * len(start.log_lengths), _LOG_FACTORS, *shape]
         found = optimize.minimize(
             lambda each: self.loss(start.with_settings(each[:-1]), each[-1]),
             np.r_[start.settings, 0.0],
             jac=True,
             method="L-BFGS-B",
             bounds=[*bounds, _LOG_FACTORS],
-            options={"maxfun": _EVALUATIONS, "gtol": 0.1},
+            options={"maxfun": _EVALUATIONS * (2 if start.regime else 1), "gtol": 0.1},
         )
         return start.with_settings(found.x[:-1]), self.amplitudes * math.exp(found.x[-1])
 
@@ -111,6 +130,8 @@ class Likelihood:
         """Minus the log posterior, and its gradient by the settings and by a factor on all the amplitudes."""
         amplitudes, scaled = self.amplitudes * math.exp(log_factor), residuals.scaled(self.points)
         correlation = SQUARED_EXPONENTIAL.between(scaled, scaled)
+        if regime := residuals.regime:
+            correlation += (inside := correlation * regime.between(self.points, self.points))
         own = correlation + residuals.scatter * np.eye(len(scaled))
         whiten = inverse_factors(amplitudes[:, None, None] ** 2 * own + self.others)
         whitened = whiten @ self.values[..., None]
@@ -119,7 +140,8 @@ class Likelihood:
         by_distance, dimension = by_own * correlation, self.points.shape[1]
         by_ridge = (by_distance - np.diag(by_distance.sum(axis=1))) @ scaled[:, -1] @ self.points * _RIDGE_UNIT
         by_lengths = length_gradient(scaled[:, :dimension], by_distance) / 2
-        gradient = np.r_[by_lengths, residuals.scatter * by_own.trace(), by_ridge[: len(residuals.ridge)]]
+        by_shape = regime.gradient(self.points, by_own * inside) if regime else by_ridge[: len(residuals.ridge)]
+        gradient = np.r_[by_lengths, residuals.scatter * by_own.trace(), by_shape]
         by_factor = np.vdot(by_own, own) + _SPARE_RUNS * np.tanh(np.log(amplitudes / _USUAL_AMPLITUDE)).mean()
         log_prior, by_settings = residuals.log_prior(amplitudes)
         loss = np.vdot(whitened, whitened) / 2 - np.log(np.diagonal(whiten, axis1=1, axis2=2)).sum()

@@ -29,8 +29,8 @@ def weighed(found: list[Found]) -> list[Found]:
     """The heaviest first. Two are kept of the heaviest's sort, smooth or in pieces, and one of the other sort."""
     found = list({_kind(each): each for each in sorted(found, key=lambda each: each.fit.evidence.mean())}.values())
     nearness = np.max([np.maximum(each.fit.data.nearness, _is_misplaced(each.fit)) for each in found], axis=0)
-    # Leaving a run out does not undo its part in choosing a ridge or a piece, so those are charged as Akaike would.
-    freedom = [len(each.fit.residuals.ridge) + 2 * (each.fit.trend.pieces - 1) for each in found]
+    # Leaving a run out does not undo its part in choosing a ridge, a regime or a piece, so those are charged as Akaike would.
+    freedom = [each.fit.residuals.freedom + 2 * (each.fit.trend.pieces - 1) for each in found]
     scores = np.array([np.average(_log_densities(each.fit), weights=nearness) for each in found])
     # A fit whose passes went astray can still predict left-out runs well, but its evidence falls far behind.
     evidence, runs = np.array([each.fit.evidence.mean() for each in found]), nearness.shape[1]
@@ -54,7 +54,7 @@ def _kind(found: Found) -> tuple[object, ...]:
     """Two forms of one kind are much the same fit, and only the likelier counts."""
     form, fit, _ = found
     pieces = fit.trend.joint * (fit.trend.pieces - 1)
-    return form.reciprocal, form.ordered, len(fit.residuals.ridge), pieces
+    return form.reciprocal, form.ordered, len(fit.residuals.settings), pieces
 
 
 def _log_densities(fit: Fit) -> Array:

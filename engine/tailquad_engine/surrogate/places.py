@@ -35,7 +35,8 @@ def narrowed(piece: FormulaPiece, points: Array, rng: np.random.Generator) -> tu
     own = np.tile(np.arange(len(places)), 2)
     design_points, kept = _design_points(lambda each: piece.by_place(each, chosen), np.vstack([starts, -starts]), own)
     at_runs, margins = field.runs.margins.argmin(axis=1), field.runs.margins.min(axis=1)
-    is_near = margins <= max(float(np.median(margins)), field.runs.unit / 2)
+    # Far past the limit, any place may be the worst.
+    is_near = (margins <= max(float(np.median(margins)), field.runs.unit / 2)) & ~field.is_far
     governing = piece.worst(design_points, everywhere, count)[0]
     wanted = np.arange(count) if count <= _FEW_PLACES else np.r_[places[own[kept]], governing, at_runs[is_near]]
     return piece.with_places(wanted), design_points

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailquad_engine.arrays import Indices
 from tailquad_engine.regression.fitting import Fit
-from tailquad_engine.regression.pieces import adjusted, along_a_ridge, along_an_axis, from_tangents, without_idle
+from tailquad_engine.regression.pieces import adjusted, along_a_ridge, from_tangents, with_a_regime, without_idle
 from tailquad_engine.regression.readings import Readings
 from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.regression.trend import HEAD
@@ -49,6 +49,8 @@ class Search:
             found.append(self._found(changes[self.rng.integers(len(changes))]))
         if not self.is_field and self.rng.random() < _FULL_EFFORT / runs:
             found += self._in_pieces(*self._some(found)[:2])
+        if self.rng.random() < _FULL_EFFORT / runs:
+            found += self._in_a_regime(*self._some(found)[:2])
         return weighed(found)
 
     def _some(self, found: list[Found]) -> Found:
@@ -63,7 +65,6 @@ class Search:
             yield fresh.but(ordered=True)
         if self._dimension > 1:
             yield found.form.but(settings=along_a_ridge(found.fit).settings.tolist())
-        yield fresh.but(settings=along_an_axis(found.fit).settings.tolist(), aside=[])
 
     def _fresh_start(self) -> Form:
         """Lest the search be in a rut. Scatter and short waves can each explain the same runs."""
@@ -80,6 +81,13 @@ class Search:
         if self.rng.random() < 0.5 and len(self.readings.features) > self._dimension + 2 * HEAD:
             tried.append(from_tangents(fit, self.rng))
         return [self._polished(form, each) for each in tried if each is not fit]
+
+    def _in_a_regime(self, form: Form, fit: Fit) -> list[Found]:
+        """From a fresh start as a rule, since the trend may have bent to follow the runs inside."""
+        if (residuals := with_a_regime(fit)) is None:
+            return []
+        form = self._fresh_start() if fit.trend.pieces == 1 or self.rng.random() < 0.5 else form
+        return [self._polished(*self._found(form.but(settings=residuals.settings.tolist(), aside=[]))[:2])]
 
     def _afresh(self, reciprocal: bool, levels: tuple[float, float]) -> Form:
         """The safest run is the likeliest outlier: a perfect member does not buckle."""
