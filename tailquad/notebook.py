@@ -101,7 +101,7 @@ class FullResult(Result):
             return None
         study = self._record.study()
         at = [self.at[name] for name in study.parametrisation.varied] if study.parametrisation and self.at else None
-        return explain(study, observe(study, self._record.finished)[0], self._record.state, at)
+        return explain(study, observe(study, self._record.finished)[0], self._record.state, at, self.importance)
 
     @property
     def sensitivities(self) -> Table[dict[str, Any]]:

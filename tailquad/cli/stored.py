@@ -1,5 +1,6 @@
 """Commands for studies that exist, on a server or in the home on this machine."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -26,6 +27,7 @@ from tailquad_study.errors import StudyError
 if TYPE_CHECKING:
     from tailquad.client import Client
     from tailquad_service.operations.operations import Operations
+    from tailquad_study.results.records import SobolIndex
     from tailquad_study.results.result import Result
 
 app = typer.Typer()
@@ -143,7 +145,12 @@ def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = 
     for output, indices in analysis.sobol.items():
         largest = sorted(indices.items(), key=lambda item: -item[1].total)[:8]
         shown = (f"{name} {each.first:.0%} ({each.total:.0%})" for name, each in largest if each.total >= 0.005)
-        say(f"\nSobol indices of {output}, alone (and in all): {', '.join(shown)}")
+        say(f"\nSobol indices of {output}, alone (and in all): {', '.join(shown)}{_doubt_of(indices)}")
+
+
+def _doubt_of(indices: Mapping[str, "SobolIndex"]) -> str:
+    doubt = max(each.doubt or 0.0 for each in indices.values())
+    return f". Each may be off by {100 * doubt:.0f} points." if doubt else ". Their doubt is not known."
 
 
 @app.command()

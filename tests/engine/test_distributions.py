@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from tailquad_engine.inputs.dependence import Correlation, build_inputs
-from tailquad_engine.inputs.random_fields import RandomField, _pinned
+from tailquad_engine.inputs.expansions import _pinned
+from tailquad_engine.inputs.random_fields import RandomField
 from tailquad_engine.inputs.variables import Variable
 from tests.support.studies import STANDARD, rng
 
@@ -210,7 +211,7 @@ def test_a_field_has_its_correlation_as_far_as_its_terms_go(correlation, count):
     assert 0.98 <= np.mean(np.sum(basis**2, axis=1)) == pytest.approx(field.expansion.kept)
     assert np.abs(basis @ basis.T - exact).mean() < 0.02
     terms = rng().standard_normal((3, field.expansion.terms))
-    assert field.terms_of(field.values(terms)) == pytest.approx(terms)
+    assert field.columns_of(field.values(terms), False) == pytest.approx(terms)
 
 
 def test_equal_eigenvalues_get_one_basis_however_the_solver_turned_them():

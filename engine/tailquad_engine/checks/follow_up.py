@@ -21,7 +21,7 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 
 _MOST_STENCILS, _MOST_RUNS = 3, 20
 """None is begun once those before it have taken so many runs."""
-_CHILDREN, _MOST_CROSSINGS, _MOST_FAR_CROSSINGS = 4, 4, 1
+MOST_CROSSINGS, _MOST_FAR_CROSSINGS = 4, 1
 _RETREAT = 0.7
 """As a share of the known region's distance from the origin."""
 _OVERSHOOT = 1.3
@@ -36,6 +36,8 @@ class FollowUp(StatePart):
     runs: int = 0
     descents: list[list[float]] = Field([])
     descents_were_safe: bool = False
+    was_flat: bool = False
+    """A stencil showed no slope, so its descent could only head for the probe."""
 
     @property
     def may_go_on(self) -> bool:
@@ -57,7 +59,7 @@ class FollowUp(StatePart):
             if alarm.retreat is None and formula and formula.has_learnt_the_mode_at(point):
                 self.alarms.pop(0)
                 continue
-            alarm.retreat = alarm.retreat or _retreat(surrogate, density, point, given.rng).tolist()
+            alarm.retreat = alarm.retreat or _retreat(surrogate, density, point, basis, given.rng).tolist()
             retreat = np.array([alarm.retreat])
             stencil = point - np.where(basis @ point < 0, -0.5, 0.5)[:, None] * basis
             is_explained = keys_of(retreat)[0] in known and system.margin(known[keys_of(retreat)[0]]) > 0
@@ -69,8 +71,11 @@ class FollowUp(StatePart):
                 self.stencils, self.runs = self.stencils + 1, self.runs + len(stencil)
                 values = np.array([known[key] for key in keys_of(np.vstack([point, stencil]))])
                 rises = np.nan_to_num(values[1:] - values[0])[:, system.members[alarm.limit_state]]
-                descents = _descents(point, -rises @ (stencil - point), distance)
-                if rises.any() and len(descents := descents[surrogate.expected_margin(descents) > 0]):
+                self.was_flat |= not rises.any()
+                descents = _descents(point, -rises @ (stencil - point) if rises.any() else point, distance)[
+                    : 1 + rises.any()
+                ]
+                if len(descents := descents[surrogate.expected_margin(descents) > 0]):
                     self.descents += descents.tolist()
                     return descents, "stencil"
         if len(nearer := self._nearer(surrogate, known, asked, given)):
@@ -85,11 +90,11 @@ class FollowUp(StatePart):
         points = points[[key not in crossed for key in keys_of(points)]]
         self.alarms = [each for each in self.alarms if keys_of(np.array([each.point]))[0] not in crossed]
         point = min(points, key=lambda each: each @ each, default=None)
-        if point is None or len(crossed) >= (_MOST_FAR_CROSSINGS if is_far(point, distance) else _MOST_CROSSINGS):
+        if point is None or len(crossed) >= (_MOST_FAR_CROSSINGS if is_far(point, distance) else MOST_CROSSINGS):
             self.alarms = []
             return points[:0]
         crossed += keys_of(point[None])
-        return crossings(given.problem, point, surrogate.expected_margin, density, _CHILDREN, given.rng)
+        return crossings(given.problem, point, surrogate.expected_margin, density, given.rng)
 
     def _nearer(self, surrogate: SystemSurrogate, known: dict[int, Array], asked: set[int], given: StepInput) -> Array:
         """Points on the way out to each descent run that failed."""
@@ -112,8 +117,10 @@ def _descents(point: Array, descent: Array, distance: float) -> Array:
     return np.clip(_OVERSHOOT * distance * unit_rows(np.array([downhill, downhill + toward_probe])), -REACH, REACH)
 
 
-def _retreat(surrogate: SystemSurrogate, density: Mixture, point: Array, rng: np.random.Generator) -> Array:
-    """With no known region it is the probe itself, which has been run."""
+def _retreat(
+    surrogate: SystemSurrogate, density: Mixture, point: Array, basis: Array, rng: np.random.Generator
+) -> Array:
+    """With no known region that the model's own variables lead to, it is the probe itself, which has been run."""
     clusters = failure_clusters(surrogate.expected_margin, density, rng)
-    centres = [each.centre for each in clusters if each.share > 0.01]
+    centres = [each.centre for each in clusters if each.share > 0.01 and np.linalg.norm(basis @ each.centre) > 0.5]
     return np.clip(point - _RETREAT * max(centres, key=lambda centre: centre @ point, default=0 * point), -REACH, REACH)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailquad_engine.arrays import Indices
 from tailquad_engine.problem.ask_tell import Observations, Problem, StoredState
 from tailquad_engine.problem.variation import View
 from tailquad_engine.questions.failure import mostly_fails
@@ -30,14 +31,7 @@ class Hindsight:
 
 def hindsight(problem: Problem, observations: Observations, state: StoredState, rng: np.random.Generator) -> Hindsight:
     """`state` is what the study's last step gave."""
-    stored, fitted_on = state.get("method", {}), observations
-    stored = stored.get("shared", stored)
-    if len(observations) > _MOST_RUNS and not stored.keys() & {"predictions", "responses"}:
-        # A sampling method leaves thousands. Those nearest the limit state count, and a few others.
-        order = np.argsort(np.abs(problem.system.margin(observations.values)))
-        nearest, others = np.split(order, [_MOST_RUNS // 2])
-        fitted_on = observations.only(np.r_[rng.permutation(others)[: _MOST_RUNS // 2], nearest])
-    memory = Memory.model_validate(stored.get("memory", {}))
+    memory, fitted_on = memory_in(state), observations.with_rows(rows_to_fit(problem, observations, state, rng))
     for _ in range(1 if memory.forms else _SEARCHES):
         surrogate = fit(problem, fitted_on, memory, rng)
     if (variation := problem.variation) is None:
@@ -46,3 +40,20 @@ def hindsight(problem: Problem, observations: Observations, state: StoredState, 
     seen = surrogate_in(view := variation.view(variation.focus), surrogate, observations.points, rng)
     evidence = observations_in(view, problem, observations, surrogate, seen, view.back(observations.points))
     return Hindsight(problem_in(view, problem), evidence, seen, mostly_fails(seen, view.inputs.dimension, rng), view)
+
+
+def memory_in(state: StoredState) -> Memory:
+    return Memory.model_validate(_of_the_fit(state).get("memory", {}))
+
+
+def rows_to_fit(problem: Problem, observations: Observations, state: StoredState, rng: np.random.Generator) -> Indices:
+    """A sampling method leaves thousands of runs. Those nearest the limit state count, and a few others."""
+    if len(observations) <= _MOST_RUNS or _of_the_fit(state).keys() & {"predictions", "responses"}:
+        return np.arange(len(observations))
+    nearest, others = np.split(np.argsort(np.abs(problem.system.margin(observations.values))), [_MOST_RUNS // 2])
+    return np.r_[rng.permutation(others)[: _MOST_RUNS // 2], nearest]
+
+
+def _of_the_fit(state: StoredState) -> StoredState:
+    stored = state.get("method", {})
+    return dict(stored.get("shared", stored))

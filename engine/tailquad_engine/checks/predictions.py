@@ -21,11 +21,14 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 Role = Literal["learning", "trial", "confirmation", "probe", "gap", "flank", "crossing", "stencil"]
 """Why a run was asked for. The glossary explains each."""
 
+_PROBES = "probe", "gap", "flank", "crossing"
 _WORST_MISS = 3.0
 _SCORES = np.array([-_WORST_MISS, -Z95, -1.0, 0.0, 1.0, Z95, _WORST_MISS])
 _KEPT = 200
 _SURPRISE = 0.5
 """A probe that misses by the worst score is followed up if that would move the limit state by so much."""
+_FAINT_SURPRISE, _FAINT_MISS = 0.1, 10.0
+"""This much is enough if it misses by so many standard deviations. It may be the foot of a resonance."""
 
 
 class Expectation(StatePart):
@@ -51,6 +54,10 @@ class Expectation(StatePart):
     def shortfall(self, margin: float) -> float:
         """By how many standard deviations of the inputs it came out worse, if it missed by the worst score."""
         return (self.median - margin) / max(self.slope, 1e-100) if self.score(margin) == -_WORST_MISS else 0.0
+
+    def is_faint_surprise(self, margin: float) -> bool:
+        is_clear = (self.median - margin) * _WORST_MISS > (self.median - self.margins[0]) * _FAINT_MISS
+        return is_clear and self.shortfall(margin) > _FAINT_SURPRISE
 
 
 class Prediction(StatePart):
@@ -81,6 +88,7 @@ class Predictions(StatePart):
     alarms: list[Alarm] = Field([])
     """Until a follow-up takes them."""
     unanswered_probes: int = 0
+    probes: int = 0
     flanks: int = 0
     crossed: list[int] = Field([])
     """The keys of the surprises that have been crossed with the known failures."""
@@ -99,6 +107,7 @@ class Predictions(StatePart):
     def note(self, surrogate: SystemSurrogate, points: Array, role: Role, trials: Sequence[Trial] = ()) -> None:
         if not len(points):
             return
+        self.probes += len(points) * (role in _PROBES)
         self.flanks += len(points) * (role == "flank")
         expected = [_expectations(each, points) for each in surrogate.limit_states if each.formula]
         for row, key in enumerate(keys_of(points)):
@@ -123,7 +132,8 @@ class Predictions(StatePart):
         pairs = list(zip(prediction.expected, margins.tolist(), strict=True))
         shortfalls = [each.shortfall(margin) for each, margin in pairs]
         is_traced = prediction.role == "probe" and failed
-        if prediction.role in ("probe", "gap", "flank", "crossing") and max(shortfalls) > _SURPRISE:
+        is_faint = prediction.role in ("gap", "crossing") and any(each.is_faint_surprise(own) for each, own in pairs)
+        if prediction.role in _PROBES and (is_faint or max(shortfalls) > _SURPRISE):
             self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmax(shortfalls)), is_traced=is_traced))
             self.was_shaken |= failed and prediction.role in ("flank", "crossing")
         if prediction.role in ("learning", "trial", "confirmation"):

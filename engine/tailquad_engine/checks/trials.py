@@ -27,6 +27,7 @@ _RECENCIES = (1, 3, 8)
 """A trial's weight grows as a power of the runs that its prediction had: the one of these that tells the most."""
 _STALE = 0.5
 """A trial says little of a pf whose logarithm has since moved by this much."""
+_MUCH_SAFER, _LATEST = 1 / 3, (9, 18, 36)
 
 
 class Trial(StatePart):
@@ -110,6 +111,17 @@ def ordinary_trials(surrogate: SystemSurrogate, points: Array, pf: float) -> lis
     offsets = np.sign(surrogate.margin([piece.mean(points, rounded=True) for piece in surrogate.pieces])).tolist()
     units, pf = [each.formula.unit for each in surrogate.limit_states if each.formula], min(pf, 1 - 1e-9)
     return [Trial(pf=pf, offset=each, stake=1 / pf, ladder=[], units=units, may_jump=False) for each in offsets]
+
+
+def surely_above(outcomes: Sequence[Outcome], most: float) -> float:
+    """What pf exceeds with 99% confidence, by the latest trials, even if the surrogate moved between them.
+
+    Each counts for at most `most`, and one that came out much safer than it was predicted to counts for nothing.
+    """
+    terms = np.array([min(each.pf * each.ratio, most) * (each.ratio > _MUCH_SAFER) for each in outcomes])
+    latest = [terms[-count:] for count in _LATEST if len(terms) >= count]
+    errors = [special.stdtrit(len(each) - 1, 0.99) * each.std(ddof=1) / len(each) ** 0.5 for each in latest]
+    return max((float(each.mean() - error) for each, error in zip(latest, errors, strict=True)), default=0.0)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from tailquad_engine.integrators.clusters import failure_clusters
 from tailquad_engine.integrators.design_points import Margin, nearest_failure, value_and_gradient
 from tailquad_engine.problem.ask_tell import Observations, Problem, StoredState, Stream
 from tailquad_engine.questions.failure import importance_density, integrate_failure
-from tailquad_engine.questions.governing import with_governing_places
+from tailquad_engine.questions.governing import importance, with_governing_places
 from tailquad_engine.surrogate.system import SystemSurrogate
 
 _SAMPLES = 100_000
@@ -61,7 +61,7 @@ class Findings:
     flux: Array
     """How much beta falls, through each of those points, for a unit rise of each score."""
     sobol: dict[str | int, Array]
-    """For each output, or limit state that is learnt whole: the first-order and the total index of each group."""
+    """For each output, or limit state that is learnt whole: the two indices of each group, and their doubt."""
     observations: Observations
     """The runs, in the space of these findings."""
 
@@ -96,7 +96,7 @@ def analyse(
         plane = _plane(surrogate, regions) if problem.dimension > 1 else None
         return Findings(
             regions,
-            _importance(problem.inputs, regions),
+            np.array(importance(surrogate, density, flipped, problem.inputs, rng) or np.zeros(problem.dimension)),
             curves,
             plane,
             flipped,
@@ -153,18 +153,6 @@ def _joined(regions: list[FailureRegion], new: FailureRegion) -> list[FailureReg
         if region.cut_set == new.cut_set and np.linalg.norm(region.design_point - new.design_point) < 0.5:
             return [*regions[:index], replace(region, share=region.share + new.share), *regions[index + 1 :]]
     return [*regions, new]
-
-
-def _importance(inputs: Inputs, regions: list[FailureRegion]) -> Array:
-    """Squared direction cosines, averaged over the regions.
-
-    They are those of the gradient by each variable's own normal score, so that correlated variables get the
-    same figures in whatever order they are listed.
-    """
-    points = np.array([region.design_point for region in regions])
-    squares = inputs.by_scores(points, points) ** 2 + 1e-300
-    importance = np.array([region.share for region in regions]) @ (squares / squares.sum(axis=1, keepdims=True))
-    return importance / importance.sum()
 
 
 def _threshold_curves(

@@ -1,16 +1,21 @@
 """Sobol indices of the outputs, from their surrogates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from tailquad_engine.arrays import Array
+from tailquad_engine.arrays import Array, squared_norms
 from tailquad_engine.problem.ask_tell import Problem
+from tailquad_engine.surrogate.formula_pieces import FormulaPiece
+from tailquad_engine.surrogate.responses import ResponseModel
 from tailquad_engine.surrogate.system import SystemSurrogate
 
 _MOST_EVALUATIONS = 40_000
+_MOST_UNEXPLAINED = 0.02
+"""With a greater share of an output's variance in doubt, an index could be off by a quarter, and none is given."""
+_SAMPLING_ERROR = 0.01
 
 
 def sobol_indices(
@@ -20,38 +25,44 @@ def sobol_indices(
     groups: Sequence[Sequence[int]],
     rng: np.random.Generator,
 ) -> dict[str | int, Array]:
-    """`(2, groups)`, by Saltelli's estimator and Jansen's. The groups must be independent of one another."""
+    """`(3, groups)`: by Saltelli's estimator and by Jansen's, and their doubt. The groups must be independent.
+
+    An error with the share q of the variance moves an index S by at most about 2 sqrt(q S (1 - S)) + q.
+    """
     dimension, count = problem.dimension, 2 ** int(np.clip(np.log2(_MOST_EVALUATIONS / (len(groups) + 2)), 8, 12))
     shares = qmc.Sobol(2 * dimension, rng=rng).random(count)
     first, second = np.hsplit(special.ndtri(np.clip(shares, 1e-9, 1 - 1e-9)), 2)
-    mixed = (np.where(np.isin(np.arange(dimension), group), second, first) for group in groups)
-    tables = [_outputs(surrogate, problem, design_point, points) for points in (first, second, *mixed)]
+    mixed = [np.where(np.isin(np.arange(dimension), group), second, first) for group in groups]
     indices = {}
-    for name in tables[0]:
-        values = np.array([table[name] for table in tables])
+    for name, piece, model in _outputs(surrogate, problem, design_point) if groups else ():
+        values = np.array([model.outputs(piece.seen(points))[:, 0] for points in (first, second, *mixed)])
         values -= values[:2].mean()
-        if (variance := values[:2].var()) > 0 and groups:
-            changes = values[2:] - values[0]
-            indices[name] = np.clip(
-                [(values[1] * changes).mean(axis=1), (changes**2).mean(axis=1) / 2] / variance, 0, 1
-            )
+        if (error := _squared_error(model, piece.seen(first))) < _MOST_UNEXPLAINED * (variance := values[:2].var()):
+            changes, share = values[2:] - values[0], error / variance
+            found = np.clip([(values[1] * changes).mean(axis=1), (changes**2).mean(axis=1) / 2] / variance, 0, 1)
+            doubts = 2 * np.sqrt(share * (found * (1 - found)).max(axis=0)) + share + _SAMPLING_ERROR
+            indices[name] = np.vstack([found, doubts])
     return indices
 
 
+def _squared_error(model: ResponseModel, scores: Array) -> float:
+    """At ordinary values: what the model itself expects, or by how much it misses its runs there, if that is more."""
+    lower, upper = model.spread(scores, np.zeros(len(scores), dtype=int)).outputs(np.array([-1.0, 1.0])).T
+    fit, output = model.leader.fit, model.leader.map.inverse
+    given, predicted = (model.marks.shown(output(fit.bends[1][0] - each), True)[0] for each in (0.0, fit.misses[0]))
+    radii = squared_norms(fit.data.readings.features.logs)
+    return float(max(np.mean((upper - lower) ** 2) / 4, np.mean((given - predicted)[radii <= np.median(radii)] ** 2)))
+
+
 def _outputs(
-    surrogate: SystemSurrogate, problem: Problem, design_point: Array, points: Array
-) -> dict[str | int, Array]:
-    """A field is taken at the place that governs at the design point."""
-    found: dict[str | int, Array] = {}
+    surrogate: SystemSurrogate, problem: Problem, design_point: Array
+) -> Iterator[tuple[str | int, FormulaPiece, ResponseModel]]:
+    """A field is taken at the place that governs at the design point. One that jumps is known on one side only."""
     for column, fitted in zip(problem.system.members, surrogate.limit_states, strict=False):
-        piece = fitted.formula
-        assert piece is not None
-        if fitted.gate or piece.formulation.name == "margin":
-            found[column] = fitted.mean(points)
+        if (piece := fitted.formula) is None or fitted.gate:
             continue
         place, labels = piece.governing(design_point[None]), piece.formulation.labels
         models = piece.field.at(place) if piece.field else piece.responses
         for response, model in zip(piece.formulation.responses, models, strict=True):
             where = f" at {labels[place[0]] if labels else place[0]}" * (response.values.shape[1] > 1)
-            found[response.name + where] = model.outputs(piece.seen(points))[:, 0]
-    return found
+            yield column if piece.formulation.name == "margin" else response.name + where, piece, model

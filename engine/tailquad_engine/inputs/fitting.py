@@ -44,6 +44,8 @@ class Fit:
     """
     contradiction: str | None
     """How the data are at odds with the knowledge, in words that follow "the data"."""
+    worth: tuple[float, float]
+    """How many tests its mean is worth, and how many degrees of freedom its scatter, with the knowledge."""
 
     @property
     def count(self) -> int:
@@ -76,10 +78,11 @@ def fit(
     taken = given.mapped(lambda x: np.log(x - shift) if is_logarithm else x - shift)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        belief, at_odds = None, None
+        belief, at_odds, worth = None, None, (float(len(taken.exact)), len(taken.exact) - 1.0)
         if knowledge:
             belief = belief_from(knowledge, taken, shift, is_logarithm)
             at_odds, after = contradiction(belief, taken), updated(belief, taken)
+            worth = after.count, after.dof
             centre, unit, belief = after.mean, after.std, belief.measured_from(after.mean, after.std)
         else:
             centre = 0.0 if kernel in FROM_ZERO else float(taken.exact.mean())
@@ -97,7 +100,8 @@ def fit(
         whole = placed(standard, centre, unit)
         return placed(exponentiated(whole) if is_logarithm else whole, shift, 1.0)
 
-    return Fit(restored(best), restored(marginal), given, knowledge, included, aic, *_tested(best, sample), at_odds)
+    tested = _tested(best, sample)
+    return Fit(restored(best), restored(marginal), given, knowledge, included, aic, *tested, at_odds, worth)
 
 
 def _require_enough(name: str, sample: Sample, least: int, knowledge: Knowledge | None) -> None:

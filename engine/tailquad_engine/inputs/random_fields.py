@@ -1,53 +1,25 @@
 """The `[random_fields]` section: a property that varies in space, by its Karhunen-Loeve expansion."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import linalg
-from scipy.spatial.distance import cdist
+from scipy import special
 
 from tailquad_engine.arrays import Array
 from tailquad_engine.cores import using_cores
+from tailquad_engine.inputs import marginals
+from tailquad_engine.inputs.expansions import MOST_TERMS, Expansion, expanded
 from tailquad_engine.inputs.keys import Positive
+from tailquad_engine.inputs.marginals import Marginal
 from tailquad_engine.inputs.sections import Fraction, Number
 from tailquad_engine.inputs.variables import Variable
 
 MOST_POINTS = 20_000
-MOST_TERMS = 500
-_MOST_ANCHORS = 1500
-"""The eigenvectors are found at this many points, and carried to the others by Nystrom's formula."""
-_SAME = 1e-7
-"""Eigenvalues this close, relative to the first, count as equal."""
-
-_CORRELATIONS: dict[str, Callable[[Array], Array]] = {
-    "exponential": lambda r: np.exp(-r),
-    "gaussian": lambda r: np.exp(-(r**2)),
-    "matern": lambda r: (1 + math.sqrt(3) * r) * np.exp(-math.sqrt(3) * r),
-}
-
-
-@dataclass(frozen=True)
-class Expansion:
-    basis: Array
-    """`(points, terms)`. The underlying normal field is this times independent standard normals."""
-
-    @property
-    def terms(self) -> int:
-        return self.basis.shape[1]
-
-    @cached_property
-    def shares(self) -> Array:
-        """Of the variance, over the points, that each term carries."""
-        return np.mean(self.basis**2, axis=0)
-
-    @property
-    def kept(self) -> float:
-        return min(float(self.shares.sum()), 1.0)
+_ROUNDED, _WILDEST_DETAIL = 0.02, 6.0
+"""In standard deviations of the field, and of its detail: how far a run's values may lie from what the terms make."""
 
 
 class RandomField(Variable):
@@ -63,6 +35,8 @@ class RandomField(Variable):
     keep: Annotated[Fraction, Field(gt=0, le=1)] | None = None
     """The share of the variance. By default 95%."""
     terms: int | None = Field(None, ge=1, le=MOST_TERMS)
+    shared_uncertainty: bool = True
+    """All points have the same unknown mean and deviation. It is false in the studies of earlier releases."""
 
     @model_validator(mode="after")
     def _check_field(self) -> Self:
@@ -101,41 +75,60 @@ class RandomField(Variable):
     def expansion(self) -> Expansion:
         scaled = self.coordinates / np.array(self.length)
         with using_cores(1):
-            return _expanded(scaled.tobytes(), scaled.shape[1], self.correlation, self._share, self.terms)
+            return expanded(scaled.tobytes(), scaled.shape[1], self.correlation, self._share, self.terms)
 
-    def values(self, terms: Array) -> Array:
-        """`(samples, points)`, from `(samples, terms)`."""
-        return self.marginal.to_physical(terms @ self.expansion.basis.T)
+    @property
+    def columns(self) -> list[tuple[Marginal, float]]:
+        """What the engine varies, each with how much it is expected to matter: the terms, and then a fit's errors."""
+        shares, (count, dof), standard = self.expansion.shares, self._worth, marginals.normal(0.0, 1.0)
+        terms = [(standard, float(size)) for size in np.sqrt(shares / shares.mean())]
+        shared = [standard] * math.isfinite(count) + ([_ratio_of_deviations(dof)] if math.isfinite(dof) else [])
+        return terms + [(each, 1 / math.sqrt(count * shares.mean())) for each in shared]
 
-    def terms_of(self, values: Array) -> Array:
-        """The inverse. NaN for a sample that these terms cannot make."""
-        scores = self.marginal.to_normal(values)
-        terms = np.linalg.lstsq(self.expansion.basis, np.nan_to_num(scores).T)[0].T
-        is_made = np.all(np.abs(terms @ self.expansion.basis.T - scores) < 0.02, axis=1)
-        return np.where(is_made[:, None], terms, np.nan)
+    def values(self, columns: Array, noise: Array | None = None) -> Array:
+        """`(samples, points)`. With standard normal `noise` of that shape, they have the detail that the terms drop.
+
+        Under a fit, the points have a joint Student distribution. That is exact for a normal or a lognormal field with
+        no censored data. Any other has its exact predictive distribution at each point, and the same copula.
+        """
+        (count, dof), (terms, shared) = self._worth, np.hsplit(columns, [self.expansion.terms])
+        scores = terms @ self.expansion.basis.T + (0.0 if noise is None else self.expansion.detail(noise))
+        if math.isfinite(count):
+            scores = (scores + shared[:, :1] / math.sqrt(count)) / math.sqrt(1 + 1 / count)
+        if math.isfinite(dof):
+            scores = np.copysign(special.ndtri(special.stdtr(dof, -np.abs(scores * shared[:, 1:]))), scores)
+        return self.marginal.to_physical(scores)
+
+    def columns_of(self, values: Array, may_have_detail: bool) -> Array:
+        """An inverse, in which a fit has no error. NaN for a sample that the terms and their detail cannot make."""
+        (count, dof), scores, expansion = self._worth, self.marginal.to_normal(values), self.expansion
+        if math.isfinite(dof):
+            scores = np.copysign(special.stdtrit(dof, special.ndtr(-np.abs(scores))), scores)
+        scores *= math.sqrt(1 + 1 / count)
+        terms = np.linalg.lstsq(expansion.basis, np.nan_to_num(scores).T)[0].T
+        slack = _ROUNDED + _WILDEST_DETAIL * np.sqrt(expansion.dropped) * may_have_detail
+        is_made = np.all(np.abs(terms @ expansion.basis.T - scores) < slack, axis=1)
+        shared = np.tile([0.0, 1.0][: math.isfinite(count) + math.isfinite(dof)], (len(terms), 1))
+        return np.where(is_made[:, None], np.hstack([terms, shared]), np.nan)
+
+    @property
+    def _worth(self) -> tuple[float, float]:
+        """How many tests the mean is worth, and how many degrees of freedom the deviation."""
+        is_shared = self.fit and self.fit.includes_uncertainty and self.shared_uncertainty
+        return self.fit.worth if self.fit and is_shared else (math.inf, math.inf)
 
 
 @lru_cache(16)
-def _expanded(packed: bytes, axes: int, correlation: str, share: float, terms: int | None) -> Expansion:
-    points, kernel = np.frombuffer(packed).reshape(-1, axes), _CORRELATIONS[correlation]
-    anchors = points[np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_ANCHORS])]
-    values, vectors = linalg.eigh(kernel(cdist(anchors, anchors)))
-    values, vectors = values[::-1], vectors[:, ::-1]
-    # A group of equal eigenvalues is kept or dropped whole.
-    ends = np.flatnonzero(np.r_[-np.diff(values) > _SAME * values[0], True] & (values > _SAME * values[0])) + 1
-    ends = ends[ends <= MOST_TERMS] if len(ends) and ends[0] <= MOST_TERMS else np.array([min(len(values), MOST_TERMS)])
-    vectors = np.hstack([_pinned(each) for each in np.split(vectors[:, : ends[-1]], ends[:-1], axis=1)])
-    weights = vectors / np.sqrt(values[: ends[-1]])
-    basis = np.vstack(
-        [kernel(cdist(part, anchors)) @ weights for part in np.array_split(points, len(points) // 2000 + 1)]
-    )
-    kept = np.cumsum(np.mean(basis**2, axis=0))[ends - 1]
-    enough = ends >= terms if terms else kept >= share - 1e-9
-    return Expansion(basis[:, : ends[enough.argmax() if enough.any() else -1]].copy())
+def _ratio_of_deviations(dof: float) -> Marginal:
+    """Of the true one to its estimate. Its inverse square is a chi-square over `dof`."""
 
+    def to_physical(scores: Array) -> Array:
+        tails = special.ndtr(-np.abs(scores))
+        halves = np.where(scores > 0, special.gammaincinv(dof / 2, tails), special.gammainccinv(dof / 2, tails))
+        return np.sqrt(dof / 2 / halves)
 
-def _pinned(vectors: Array) -> Array:
-    """The same basis of an eigenspace on every machine. A stored run's terms would otherwise change their meaning."""
-    probes = np.cos(np.outer(np.arange(1, len(vectors) + 1) ** 2, np.sqrt(np.arange(vectors.shape[1]) + 1.5)))
-    turn, triangle = np.linalg.qr(vectors.T @ probes)
-    return vectors @ (turn * np.sign(np.diag(triangle)))
+    def to_normal(ratios: Array) -> Array:
+        above, below = (each(dof / 2, dof / 2 / ratios**2) for each in (special.gammainc, special.gammaincc))
+        return np.where(above < below, -special.ndtri(above), special.ndtri(below))
+
+    return marginals.from_maps(to_physical, to_normal, lower=0.0)

@@ -6,13 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailquad_engine.arrays import Array, squared_distances, squared_norms
+from tailquad_engine.arrays import Array, Mask, squared_distances, squared_norms
 from tailquad_engine.integrators.design_points import Margin, find_region
 
 SAMPLES = 3000
 """Enough for a quick look at a failure region."""
 _COMPONENTS = 24
 _FINE_COMPONENTS, _FINE_SAMPLES = 160, 50_000
+_SHARP_SAMPLES, _MOST_SHARPENINGS = 3 * SAMPLES, 3
+_THIN, _SQUEEZED = 0.2, 0.65
+"""The standard deviation across a slab that is thin, and the share of the samples that are then squeezed into it."""
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Some components are squeezed along a direction, for a region that is thin, as a resonance is."""
+
+    direction: Array
+    widths: Array
+    """Of each component. A squeezed one has a scale of 1."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +32,13 @@ class Mixture:
     centres: Array
     scales: Array
     shares: Array
+    slab: Slab | None = None
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         component = np.repeat(np.arange(len(self.shares)), rng.multinomial(count, self.shares))
         points = rng.standard_normal((count, self.centres.shape[1]))
+        if slab := self.slab:
+            points += np.outer(points @ slab.direction * (slab.widths[component] - 1), slab.direction)
         points *= self.scales[component, None]
         points += self.centres[component]
         return points, self.ratios(points)
@@ -35,6 +50,9 @@ class Mixture:
         exponent = points @ (self.centres.T * precision)
         exponent += offsets - 0.5 * precision * squared_norms(self.centres)
         exponent += np.outer(squared_norms(points), 0.5 * (1 - precision))
+        if slab := self.slab:
+            across = np.subtract.outer(points @ slab.direction, self.centres @ slab.direction)
+            exponent += across**2 * (1 - slab.widths**-2) / 2 - np.log(slab.widths)
         return 1 / np.exp(np.clip(exponent, -100.0, 300.0, out=exponent), out=exponent).sum(axis=1)
 
 
@@ -75,6 +93,42 @@ def learn_density(
             break
         centres, shares = _fit(points, weights, centres, shares)
     return _defended(*_merged(centres, shares / shares.sum()))
+
+
+def sharpened(
+    density: Mixture, is_inside: Callable[[Array], Mask], goal: float, rng: np.random.Generator
+) -> tuple[Mixture, float, float]:
+    """Fitted anew until it gives a region's probability to the share `goal`. Also that probability, and its error."""
+    found = []
+    for attempt in range(_MOST_SHARPENINGS + 1):
+        points, ratios = density.draw(_SHARP_SAMPLES, rng)
+        weights = ratios * is_inside(points)
+        chance, error = float(weights.mean()), float(weights.std()) / _SHARP_SAMPLES**0.5
+        found.append((density, chance, error))
+        is_stuck = attempt and error / max(chance, 1e-300) > 0.8 * found[-2][2] / max(found[-2][1], 1e-300)
+        if error <= goal * chance or is_stuck or attempt == _MOST_SHARPENINGS or np.count_nonzero(weights) < 5:
+            break
+        weights = np.minimum(weights, np.partition(weights, -5)[-5])
+        kept = np.flatnonzero(weights > 1e-3 * weights.max())
+        density = _refitted(density, points[kept], weights[kept])
+    precisions = np.array([(chance / max(error, 1e-300)) ** 2 + 1e-9 for _, chance, error in found])
+    chance = float(np.average([chance for _, chance, _ in found], weights=precisions))
+    return found[int(precisions.argmax())][0], chance, chance / float(precisions.sum()) ** 0.5
+
+
+def _refitted(density: Mixture, points: Array, weights: Array) -> Mixture:
+    """With a squeezed copy of each component, if the points lie in a thin slab."""
+    own = slice(int(np.sum(density.slab.widths == 1)) - 2 if density.slab else -2)
+    unit = _defended(*_merged(*_fit(points, weights, density.centres[own], density.shares[own])))
+    mean = np.average(points, axis=0, weights=weights)
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)))
+    if variances[0] > _THIN**2 or weights.sum() ** 2 < 2 * len(mean) * (weights @ weights):
+        return unit
+    direction, count = directions[:, 0], len(unit.shares) - 2
+    copies = unit.centres[:count] + np.outer((mean - unit.centres[:count]) @ direction, direction)
+    shares = np.r_[np.outer([1 - _SQUEEZED, _SQUEEZED], unit.shares[:count]).ravel(), unit.shares[count:]]
+    slab = Slab(direction, np.r_[np.repeat([1.0, max(1.5 * variances[0] ** 0.5, 1e-3)], count), 1.0, 1.0])
+    return Mixture(np.insert(unit.centres, count, copies, axis=0), np.r_[np.ones(count), unit.scales], shares, slab)
 
 
 def refine_density(density: Mixture, target: Callable[[Array], Array], rng: np.random.Generator) -> Mixture:

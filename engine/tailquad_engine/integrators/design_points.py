@@ -54,6 +54,15 @@ def design_points(margin: Margin, starts: Array, iterations: int = 10) -> Array:
     return points
 
 
+def onto_limit_state(margin: Margin, points: Array, iterations: int) -> Array:
+    """By Newton's steps along the gradient."""
+    for _ in range(iterations):
+        values, gradients = value_and_gradient(margin, points)
+        slopes = np.sqrt(squared_norms(gradients)) + 1e-100
+        points = points - (np.clip(values / slopes, -2.0, 2.0) / slopes)[:, None] * gradients
+    return points
+
+
 def nearest_failure(margin: Margin, start: Array) -> Array:
     """The design point of the region that holds `start`, to three digits."""
 

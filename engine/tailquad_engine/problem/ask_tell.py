@@ -1,14 +1,13 @@
 """What goes into a step of the engine, and what comes out. All points are in standard normal space."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tailquad_engine.arrays import Array, Mask
+from tailquad_engine.arrays import Array, Indices, Mask
 from tailquad_engine.inputs.nataf import REACH, Inputs
 from tailquad_engine.problem.formulations import Formulation
 from tailquad_engine.problem.system import System
@@ -34,6 +33,7 @@ class Stream(IntEnum):
     VERIFICATION = 5
     IMPORTANCE = 6
     FLANKS = 7
+    POWER = 8
 
 
 class SetAside(StrEnum):
@@ -101,6 +101,8 @@ class Observations:
     """For each limit state, the ways to compute it from the model's outputs, the most promising first."""
     inconclusive: Mask | None = None
     """The runs that gave no answer, and are no failures even if `errors_are_failures`."""
+    is_evidence: Mask | None = None
+    """The others only teach. A verification takes none of the study's own runs as a test."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -113,9 +115,35 @@ class Observations:
     def conclusive(self) -> Mask:
         return np.ones(len(self), bool) if self.inconclusive is None else ~self.inconclusive
 
-    def only(self, chosen: Mask | NDArray[np.intp]) -> "Observations":
+    @property
+    def evidence(self) -> Mask:
+        return np.ones(len(self), bool) if self.is_evidence is None else self.is_evidence
+
+    def with_rows(self, rows: Indices) -> "Observations":
+        def cut(each: Formulation) -> Formulation:
+            return replace(each, responses=tuple(replace(own, values=own.values[rows]) for own in each.responses))
+
+        return replace(self.only(rows), formulations=[[*map(cut, rivals)] for rivals in self.formulations])
+
+    def only(self, chosen: Mask | Indices) -> "Observations":
         """Without the formulations."""
-        return Observations(self.points[chosen], self.values[chosen], inconclusive=~self.conclusive[chosen])
+        return Observations(
+            self.points[chosen], self.values[chosen], 0, (), ~self.conclusive[chosen], self.evidence[chosen]
+        )
+
+
+@dataclass(frozen=True)
+class Tested:
+    """What real runs have shown of an estimate."""
+
+    trials: int
+    probes: int
+    ratio: float | None
+    """By which the trials corrected pf. None until there are enough to measure its error."""
+    surprises: int = 0
+    """Runs that came out worse than the surrogate can explain."""
+    powers: Mapping[str, float] | None = None
+    """The share of the hidden regions of each kind that the runs would have found."""
 
 
 @dataclass(frozen=True)
@@ -145,6 +173,7 @@ class Estimate:
     """Of a design."""
     set_aside: Mapping[int, SetAside] | None = None
     """The runs whose values were not taken as they are, by their rows in the observations."""
+    tested: Tested | None = None
 
 
 @dataclass(frozen=True)

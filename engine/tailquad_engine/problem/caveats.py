@@ -35,6 +35,7 @@ Code = Literal[
     "places_differ",
     "same_name",
     "search_stuck",
+    "separate_uncertainty",
     "settled",
     "solver_output",
     "stopped_at_verdict",

@@ -30,6 +30,8 @@ class MethodSettings(Section):
     """Whether the method learns only the system's margin."""
     takes_foreign_runs: ClassVar[bool] = True
     """Whether the method can learn from runs that it did not ask for: reused ones, and a verification's."""
+    takes_scatter: ClassVar[bool] = False
+    """Whether runs may hold a draw that the points do not show, as of the detail of a random field."""
 
 
 class InOrderSettings(MethodSettings):

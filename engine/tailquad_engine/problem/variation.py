@@ -54,7 +54,7 @@ class Variation:
     """For a curve: `(levels, parameters)`."""
     goal: Goal | None = None
     focus: tuple[float, ...] | None = None
-    """The values that an analysis or a verification is about."""
+    """The values that an analysis is about."""
 
     @cached_property
     def own_columns(self) -> list[int]:

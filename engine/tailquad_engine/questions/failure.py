@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from tailquad_engine.arrays import Array
-from tailquad_engine.integrators.adaptive import SAMPLES, Mixture, learn_density, refine_density
+from tailquad_engine.arrays import Array, Mask
+from tailquad_engine.integrators.adaptive import SAMPLES, Mixture, learn_density, refine_density, sharpened
 from tailquad_engine.integrators.sequential import CORE_INDICATOR_STD, Integrals, UncertainPoints, integrate
 from tailquad_engine.integrators.uncertainty import Z95
 from tailquad_engine.regression.gaussian_process import cholesky
@@ -186,3 +186,26 @@ def _changes_in_pf(
     changes = ((surrogate.margin(paths) <= 0).astype(float) - (surrogate.margin(means) <= 0)) @ uncertain.weights
     core = uncertain.where(uncertain.indicator_std > CORE_INDICATOR_STD)
     return changes, float(np.linalg.norm(core.weights * core.indicator_std))
+
+
+def with_a_sharper_mean(
+    claim: Assessment,
+    surrogate: SystemSurrogate,
+    density: Mixture,
+    flipped: bool,
+    goal: float,
+    rng: np.random.Generator,
+) -> tuple[Assessment, Mixture]:
+    """Trials would take the scatter of a rough integration for a move of the surrogate."""
+
+    def is_rare(points: Array) -> Mask:
+        return (surrogate.margin([piece.mean(points, rounded=True) for piece in surrogate.pieces]) <= 0) != flipped
+
+    density, chance, error = sharpened(density, is_rare, goal, rng)
+    if not 0 < chance < 1 or not 0 < claim.of_mean < 1:
+        return claim, density
+    of_mean = 1 - chance if flipped else chance
+    factor = 1.0 if flipped else of_mean / claim.of_mean
+    spreads = {name: factor * getattr(claim, name) for name in ("below", "above", "far_above")}
+    pf = min(max(of_mean + factor * (claim.pf - claim.of_mean), 0.0), 1.0)
+    return replace(claim, pf=pf, of_mean=of_mean, integration_error=error, **spreads), density

@@ -10,7 +10,7 @@ import numpy as np
 from tailquad_engine.arrays import Array, unit_rows
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
-from tailquad_engine.integrators.design_points import value_and_gradient
+from tailquad_engine.integrators.design_points import onto_limit_state, value_and_gradient
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.surrogate.places import missed_places, runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
@@ -20,7 +20,8 @@ _AUDIT_VALUES, _FEWEST_SAMPLES = 1_000_000, 1000
 _MOST_AUDITS = 5
 _NEGLIGIBLE_MISS = 0.01
 """Of pf, missed before an audit added its places. Less is missed after it."""
-_GRADIENTS = 24
+_GRADIENTS = 300, 24
+"""For the end of a study, and while it runs."""
 _PLACES_NAMED, _LEAST_SHARE = 20, 0.005
 
 
@@ -92,14 +93,24 @@ def _heaviest(piece: FormulaPiece, points: Array, weights: Array) -> dict[str, f
 
 
 def importance(
-    surrogate: SystemSurrogate, density: Mixture, inputs: Inputs, rng: np.random.Generator
+    surrogate: SystemSurrogate,
+    density: Mixture,
+    flipped: bool,
+    inputs: Inputs,
+    rng: np.random.Generator,
+    is_rough: bool = False,
 ) -> tuple[float, ...] | None:
-    """Each variable's squared direction cosine, averaged over a few failing points."""
-    points, ratios = density.draw(_FEWEST_SAMPLES, rng)
-    weights = ratios * (surrogate.expected_margin(points) <= 0)
-    if not weights.sum() > 0:
+    """Each variable's squared direction cosine, averaged over the limit state where it is likely to be reached.
+
+    They are those of the gradient by each variable's own normal score, so that correlated variables get the same
+    figures in whatever order they are listed.
+    """
+    points, ratios = density.draw(_FEWEST_SAMPLES if is_rough else 4 * SAMPLES, rng)
+    weights, count = np.cumsum(ratios * ((surrogate.expected_margin(points) <= 0) != flipped)), _GRADIENTS[is_rough]
+    if not weights[-1] > 0:
         return None
-    points = rng.choice(points, _GRADIENTS, p=weights / weights.sum())
+    points = points[np.searchsorted(weights, weights[-1] * (np.arange(count) + 0.5) / count)]
+    points = onto_limit_state(surrogate.expected_margin, points, 1 if is_rough else 4)
     gradients = inputs.by_scores(points, value_and_gradient(surrogate.expected_margin, points)[1])
     squares = np.mean(unit_rows(gradients) ** 2, axis=0)
     return tuple((squares / squares.sum()).tolist()) if squares.sum() > 0 else None

@@ -58,7 +58,7 @@ def observations_in(
         is_safe = observations.answered & (problem.system.margin(np.nan_to_num(values)) > 0)
         counts |= np.all(np.greater(changes, -_ALIKE) & (is_safe | np.less(changes, _ALIKE)), axis=0)
     counts &= np.abs(points).max(axis=1) <= REACH + 3
-    return Observations(points, values, inconclusive=observations.inconclusive).only(counts)
+    return replace(observations, points=points, values=values).only(counts)
 
 
 def _values_at(points: Array, problem: Problem, observations: Observations) -> Array:

@@ -45,7 +45,7 @@ class Fit:
         fit = self
         for _ in range(passes):
             before, fit = fit, fit._next()
-            moved = np.abs(fit._left - before._left) / np.sqrt(before.misses[1] + before.sites.variances)
+            moved = np.abs(fit.left - before.left) / np.sqrt(before.misses[1] + before.sites.variances)
             if max(moved.max() / _OUTLYING, np.abs(np.log(fit.amplitudes / before.amplitudes)).max()) < _SETTLED:
                 break
         return fit
@@ -91,7 +91,7 @@ class Fit:
     @cached_property
     def residual_weights(self) -> Array:
         """With these, the residuals' process takes up all that the trend leaves, even if the passes have not ended."""
-        return _solved(self._residual_whiten, self._left)
+        return _solved(self._residual_whiten, self.left)
 
     @cached_property
     def misses(self) -> tuple[Array, Array]:
@@ -112,7 +112,7 @@ class Fit:
     def evidence(self) -> Array:
         """The logarithm of the marginal likelihood times the prior."""
         misses, variances = self.misses
-        misfit = (self._left * self.residual_weights).sum(axis=1) + squared_norms(self._sizes)
+        misfit = (self.left * self.residual_weights).sum(axis=1) + squared_norms(self._sizes)
         of_bounds = self.log_chances - self.sites.log_density(-misses, variances)
         by_run = np.where(self._is_bound, of_bounds, self.data.log_slopes * ~self.data.readings.is_censored)
         by_run = by_run + np.log(np.diagonal(self.whiten, axis1=1, axis2=2))
@@ -123,8 +123,8 @@ class Fit:
     def _next(self) -> "Fit":
         known, fixed = _column_squares(self.whiten @ self.slopes), self._fixed_noise
         moved = self._stepped((self._weights[:, None] @ self.slopes)[:, 0] - self._sizes)
-        weights = _solved(self._residual_whiten, moved._left)
-        misfit = (weights * (moved._left - weights * fixed)).sum(axis=1)
+        weights = _solved(self._residual_whiten, moved.left)
+        misfit = (weights * (moved.left - weights * fixed)).sum(axis=1)
         freedom = weights.shape[1] - known.sum(axis=1) - (_column_squares(self.whiten) * fixed).sum(axis=1)
         amplitudes = next_amplitudes(self.amplitudes, np.maximum(misfit, 0.0), np.maximum(freedom, 0.0))
         shrinkage = self.shrinkage.updated(moved.trend.coefficients, known)
@@ -137,7 +137,7 @@ class Fit:
         """Each place goes by as much of its step as leaves it hardly worse."""
 
         def loss(fit: Fit) -> Array:
-            return squared_norms((self._residual_whiten @ fit._left[..., None])[..., 0]) + squared_norms(fit._sizes)
+            return squared_norms((self._residual_whiten @ fit.left[..., None])[..., 0]) + squared_norms(fit._sizes)
 
         before, shares, is_worse = loss(self), np.ones((len(step), 1)), np.ones(len(step), dtype=bool)
         for share in _SHARES_OF_A_STEP:
@@ -184,8 +184,8 @@ class Fit:
         return self.trend.linearised(self.data.readings.features)
 
     @cached_property
-    def _left(self) -> Array:
-        """By the trend."""
+    def left(self) -> Array:
+        """What the trend leaves of each run."""
         return self.bends[1][0] + self.sites.values - self._linearised[0]
 
     @cached_property
@@ -195,7 +195,7 @@ class Fit:
     @cached_property
     def _linear(self) -> Array:
         """The values of the linearised problem, whose prior mean is 0."""
-        return self._left + (self.slopes @ self._sizes[..., None])[..., 0]
+        return self.left + (self.slopes @ self._sizes[..., None])[..., 0]
 
     @cached_property
     def _weights(self) -> Array:

@@ -21,8 +21,6 @@ _SMALL = 0.05
 _STEP = 1e-3
 _FIRST_RIDGE = 3.0
 """Its length scale."""
-_TELLING = 8.0
-"""The logarithm of a likelihood ratio that the best of the slabs seldom reaches by chance."""
 
 
 def adjusted(fit: Fit, rng: np.random.Generator) -> Fit:
@@ -73,10 +71,11 @@ def along_a_ridge(fit: Fit) -> Residuals:
 
 
 def with_a_regime(fit: Fit) -> Residuals | None:
-    """If the runs in some slab miss by far more than the others."""
+    """By the runs' misses. A fit that has one already shows the mechanism better in what its trend leaves."""
     logs, (misses, variances) = fit.data.readings.features.logs, fit.misses
-    regime, gain = scanned(logs, np.sqrt(np.mean(misses**2 / variances, axis=0)))
-    return replace(Residuals.usual(logs.shape[1]), regime=regime) if gain > _TELLING else None
+    squares = fit.left**2 if fit.residuals.regime else misses**2 / variances
+    regime = scanned(logs, np.sqrt(squares.mean(axis=0)))
+    return regime and replace(Residuals.usual(logs.shape[1]), regime=regime)
 
 
 def shares_of(fit: Fit) -> Array:

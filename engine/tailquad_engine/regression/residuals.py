@@ -52,7 +52,7 @@ class Residuals:
         count = len(self.log_lengths)
         lengths, scatter, shape = settings[:count], float(settings[count]), settings[count + 1 :]
         if len(shape) > count:
-            return Residuals(lengths, scatter, shape[:0], Regime.with_settings(shape))
+            return Residuals(lengths, scatter, shape[:0], Regime.with_settings(shape, count))
         return Residuals(lengths, scatter, _RIDGE_UNIT * shape)
 
     @property

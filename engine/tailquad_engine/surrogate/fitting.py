@@ -89,4 +89,5 @@ def _contradicting(piece: FormulaPiece, runs: Runs, is_aside: Mask) -> Array:
     means, gradients = value_and_gradient(piece.mean, points)
     found, slopes = runs.margins[is_aside].min(axis=1) / runs.unit, np.sqrt(squared_norms(gradients))
     is_worse = (means > 0) & (found < means - slopes)
-    return points[is_worse | ((means > 0) != (found > 0))]
+    # A miss that is this small is one that trials measure.
+    return points[is_worse | (((means > 0) != (found > 0)) & (np.abs(found - means) > slopes / 2))]

@@ -29,7 +29,7 @@ def weighed(found: list[Found]) -> list[Found]:
     """The heaviest first. Two are kept of the heaviest's sort, smooth or in pieces, and one of the other sort."""
     found = list({_kind(each): each for each in sorted(found, key=lambda each: each.fit.evidence.mean())}.values())
     nearness = np.max([np.maximum(each.fit.data.nearness, _is_misplaced(each.fit)) for each in found], axis=0)
-    # Leaving a run out does not undo its part in choosing a ridge, a regime or a piece, so those are charged as Akaike would.
+    # Leaving a run out does not undo its part in choosing a shape or a piece, so those are charged as Akaike would.
     freedom = [each.fit.residuals.freedom + 2 * (each.fit.trend.pieces - 1) for each in found]
     scores = np.array([np.average(_log_densities(each.fit), weights=nearness) for each in found])
     # A fit whose passes went astray can still predict left-out runs well, but its evidence falls far behind.

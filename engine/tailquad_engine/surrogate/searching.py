@@ -22,6 +22,8 @@ _FULL_EFFORT = 80
 """Past so many runs a step changes the forms less and costs more, so it searches only now and then."""
 _USUALLY_WORST = 0.8
 """How often pieces are tried as modes, of which the worst governs, and not the other way."""
+_LEAST_REGIME = 2.0
+"""A regime whose process is not this many times as large as the one outside is no mechanism."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Search:
             found += self._in_pieces(*self._some(found)[:2])
         if self.rng.random() < _FULL_EFFORT / runs:
             found += self._in_a_regime(*self._some(found)[:2])
-        return weighed(found)
+        return weighed([each for each in found if not _has_an_idle_regime(each.fit)] or found)
 
     def _some(self, found: list[Found]) -> Found:
         """The heaviest of the last step as a rule, and otherwise any."""
@@ -84,7 +86,7 @@ class Search:
 
     def _in_a_regime(self, form: Form, fit: Fit) -> list[Found]:
         """From a fresh start as a rule, since the trend may have bent to follow the runs inside."""
-        if (residuals := with_a_regime(fit)) is None:
+        if (fit.residuals.regime and self.rng.random() < 0.5) or (residuals := with_a_regime(fit)) is None:
             return []
         form = self._fresh_start() if fit.trend.pieces == 1 or self.rng.random() < 0.5 else form
         return [self._polished(*self._found(form.but(settings=residuals.settings.tolist(), aside=[]))[:2])]
@@ -110,3 +112,8 @@ class Search:
     @property
     def _dimension(self) -> int:
         return len(self.coordinates.variables)
+
+
+def _has_an_idle_regime(fit: Fit) -> bool:
+    regime = fit.residuals.regime
+    return bool(regime and regime.sizes(fit.data.readings.features.logs).max() < _LEAST_REGIME)

@@ -102,7 +102,8 @@ def _step(
     usable = [run for run in finished if run.purpose == "study" or study.method.takes_foreign_runs]
     outcome, observations = take_step(study, _finished(usable), row.state, pending, cores)
     seconds = time.perf_counter() - started
-    analysis, figures = _analysis(study, observations, outcome), figures_of(study, outcome.estimate)
+    figures = figures_of(study, outcome.estimate)
+    analysis = _analysis(study, observations, outcome, figures.get("importance"))
     if outcome.status != "running":
         with _files_of(database, row.id) as on_disk:
             figures = with_positions(study, on_disk, figures)
@@ -121,12 +122,14 @@ def _step(
             evaluations.add(connection, row.id, new_runs, "study", row.rounds + 1)
 
 
-def _analysis(study: Study, observations: Observations, outcome: Step) -> dict[str, Any] | None:
+def _analysis(
+    study: Study, observations: Observations, outcome: Step, importance: Mapping[str, float] | None
+) -> dict[str, Any] | None:
     """An extra, which must never cost a study its result."""
     if outcome.status not in ("converged", "budget_exhausted") or outcome.estimate is None:
         return None
     try:
-        analysis = explain(study, observations, outcome.state, outcome.estimate.at)
+        analysis = explain(study, observations, outcome.state, outcome.estimate.at, importance)
     except Exception:
         logging.getLogger("tailquad.engine").exception("the analysis failed")
         return None

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tailquad_engine.arrays import Array, keys_of
-from tailquad_engine.checks.verification.check import check_step
-from tailquad_engine.checks.verification.evidence import CheckState, Finding
+from tailquad_engine.arrays import Array
+from tailquad_engine.methods.auto.verifying import CheckState, check_step, keys_to_ignore
 from tailquad_service.store.rows import StudyRow
 from tailquad_study.definition.study import Study
-from tailquad_study.results.verification import finding_of_format_0001, verification_of
+from tailquad_study.results.early_checks import verification_of_format_0001
+from tailquad_study.results.verification import MORE_FOR_A_LEVEL, claims_of, verification_of
 from tailquad_study.runs.observing import FinishedRun, observe, without_ignored
 
 
@@ -16,27 +16,23 @@ def next_round(
     row: StudyRow, study: Study, earlier: Sequence[FinishedRun], own: Sequence[FinishedRun]
 ) -> tuple[Array | None, dict[str, Any]]:
     """The points to run, if it goes on, and the changes to the study's row."""
-    plan, pf, checks = dict(row.verifying or {}), row.figures["pf"], observe(study, own)[0]
-    outcome: Array | Finding
+    plan, checks, ignored = dict(row.verifying or {}), observe(study, own)[0], [*row.state.get("ignored", ())]
     if "ratios" in plan:
-        outcome = finding_of_format_0001(study, checks, plan["ratios"], pf)
+        verification = verification_of_format_0001(study, checks, plan["ratios"], row.figures["pf"])
     else:
-        state = CheckState.read(
-            plan.get("check") or {"budget": plan["calls"], "spends_all": plan.get("spends_all", True)}
-        )
-        kept = without_ignored(earlier, row.state)
-        observations = observe(study, kept)[0]
-        claim = pf, pf * (row.figures.get("cov") or 0.0)
-        every_run = observe(study, [*kept, *own])[0]
-        outcome = check_step(
-            study.problem_at(row.figures.get("at")), observations, row.state, claim, state, checks, every_run
-        )
-        if not isinstance(outcome, Finding):
+        claims, spends_all = claims_of(study, row.figures), plan.get("spends_all", True)
+        budget = plan["calls"] + MORE_FOR_A_LEVEL * (len(claims) - 1) * (not spends_all)
+        state = CheckState.read(plan.get("check") or {"budget": budget, "spends_all": spends_all})
+        runs = observe(study, [*without_ignored(earlier, row.state), *own])[0]
+        outcome = check_step(study.problem, runs, len(own), row.state, claims, state)
+        if not isinstance(outcome, list):
             return outcome, {"verifying": {**plan, "check": state.stored()}, "rounds": row.rounds + 1}
+        verification = verification_of(study, checks, outcome)
+        ignored += keys_to_ignore(state, outcome, checks.points)
     return None, {
         "status": plan["status"],
-        "state": {**row.state, "ignored": [*row.state.get("ignored", ()), *keys_of(checks.points[outcome.far_runs])]},
+        "state": {**row.state, "ignored": ignored},
         "verifying": None,
-        "verification": verification_of(study, checks, outcome, pf).model_dump(mode="json"),
+        "verification": verification.model_dump(mode="json"),
         "message": "",
     }

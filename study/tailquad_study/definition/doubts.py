@@ -29,6 +29,7 @@ def doubts_about(study: Study, files: Mapping[str, Path]) -> list[str]:
         *_likely_percentages(study),
         *_impossible_signs(study),
         *_doubtful_fits(study),
+        *_separate_uncertainty(study),
         *_idle_variables(study, files),
         *_namesakes(study, files),
         *(
@@ -40,6 +41,16 @@ def doubts_about(study: Study, files: Mapping[str, Path]) -> list[str]:
 
 def _every_variable(study: Study) -> dict[str, Variable]:
     return {**study.document.variables, **study.document.random_fields}
+
+
+def _separate_uncertainty(study: Study) -> Iterator[str]:
+    for name, field in study.document.random_fields.items():
+        if field.fit and field.fit.includes_uncertainty and not field.shared_uncertainty:
+            yield Caveat(
+                "separate_uncertainty",
+                f"With shared_uncertainty = false, the uncertainty of the fit of {name} averages out over its points, "
+                "which can make pf many times too low. Remove that key.",
+            )
 
 
 def _guessed_encoding(study: Study) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """How a study's variables and random fields lie in the engine's space, and in a run's inputs.
 
-The engine's columns are the random variables, and then the terms of each field.
+The engine's columns are the random variables, and then the terms of each field, with the errors of its fit.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tailquad_adapters.inputs import point_name
-from tailquad_engine.arrays import Array
-from tailquad_engine.inputs import marginals
+from tailquad_engine.arrays import Array, keys_of
 from tailquad_engine.inputs.dependence import Correlation, build_inputs
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.inputs.random_fields import RandomField
@@ -36,7 +35,7 @@ class Layout:
     @cached_property
     def owners(self) -> list[str]:
         """Of each column."""
-        return self.random_names + [name for name, field in self.fields.items() for _ in range(field.expansion.terms)]
+        return self.random_names + [name for name, field in self.fields.items() for _ in field.columns]
 
     def columns_of(self, names: Collection[str]) -> list[int]:
         return [column for column, owner in enumerate(self.owners) if owner in names]
@@ -62,10 +61,8 @@ class Layout:
         if own.factor is not None:
             factor = np.eye(len(self.owners))
             factor[: own.dimension, : own.dimension] = own.factor
-        shares = [field.expansion.shares for field in self.fields.values()]
-        sizes = np.concatenate([np.ones(own.dimension), *(np.sqrt(each / each.mean()) for each in shares)])
-        terms = (marginals.normal(0.0, 1.0),) * (len(self.owners) - own.dimension)
-        return replace(own, marginals=own.marginals + terms, factor=factor, sizes=sizes)
+        terms, sizes = zip(*(each for field in self.fields.values() for each in field.columns), strict=True)
+        return replace(own, marginals=own.marginals + terms, factor=factor, sizes=np.r_[np.ones(own.dimension), sizes])
 
     @cached_property
     def means(self) -> dict[str, float]:
@@ -84,10 +81,13 @@ class Layout:
     def random_inputs(self) -> list[str]:
         return self.random_names + [point for points in self.point_names.values() for point in points]
 
-    def physical(self, points: Array) -> list[dict[str, float]]:
-        """The inputs at each point, constants included."""
+    def physical(self, points: Array, seed: int | None = None) -> list[dict[str, float]]:
+        """The inputs at each point, constants included. With a `seed`, the fields have a draw of their detail."""
         values = self.inputs.to_physical(points)
-        parts = [field.values(values[:, self.columns_of([name])]) for name, field in self.fields.items()]
+        parts = [
+            field.values(values[:, self.columns_of([name])], _noise(points, len(field.points), seed, index))
+            for index, (name, field) in enumerate(self.fields.items())
+        ]
         rows = np.hstack([values[:, : len(self.random_names)], *parts]).tolist()
         runs = [self.means | dict(zip(self.random_inputs, row, strict=True)) for row in rows]
         for name in self.parameters:
@@ -97,7 +97,7 @@ class Layout:
                 run[name] = float(f"{run[name]:.12g}") * (abs(run[name]) > step)
         return runs
 
-    def scores_of(self, runs: Sequence[Mapping[str, float | None]]) -> Array:
+    def scores_of(self, runs: Sequence[Mapping[str, float | None]], may_have_detail: bool) -> Array:
         """The inverse, up to the copula. NaN where a value is missing, or lies where the distributions do not reach."""
 
         def table(names: Sequence[str]) -> Array:
@@ -105,5 +105,13 @@ class Layout:
                 len(runs), len(names)
             )
 
-        terms = [field.terms_of(table(self.point_names[name])) for name, field in self.fields.items()]
+        terms = [each.columns_of(table(self.point_names[name]), may_have_detail) for name, each in self.fields.items()]
         return self.inputs.scores_of(np.hstack([table(self.random_names), *terms]))
+
+
+def _noise(points: Array, count: int, seed: int | None, field: int) -> Array | None:
+    """Each point has its own, which is the same whenever it is asked for."""
+    if seed is None:
+        return None
+    rows = [np.random.default_rng([seed, field, key % 2**64]).standard_normal(count) for key in keys_of(points)]
+    return np.reshape(rows, (len(points), count))

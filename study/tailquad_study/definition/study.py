@@ -59,7 +59,7 @@ class Study:
         )
 
     def problem_at(self, values: Mapping[str, float] | None) -> Problem:
-        """For an analysis or a verification."""
+        """For an analysis."""
         if self.parametrisation is None or values is None:
             return self.problem
         focus = tuple(values[name] for name in self.parametrisation.varied)
@@ -124,7 +124,8 @@ class Study:
         return self.layout.means
 
     def physical(self, points: Array) -> list[dict[str, float]]:
-        return self.layout.physical(points)
+        """The inputs of runs at these points."""
+        return self.layout.physical(points, self.document.seed if self.method.takes_scatter else None)
 
     def check_against(self, files: Mapping[str, Path]) -> None:
         """The checks that need the model's files."""

@@ -1,6 +1,6 @@
 """The engine's analysis of a study, in the study's own names and units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,9 +26,13 @@ _MOST_RUNS_SHOWN = 1500
 
 
 def explain(
-    study: Study, observations: Observations, state: StoredState, at: Sequence[float] | None = None
+    study: Study,
+    observations: Observations,
+    state: StoredState,
+    at: Sequence[float] | None = None,
+    importance: Mapping[str, float] | None = None,
 ) -> Analysis | None:
-    """`at` has the values of the parameters that vary, if there are any."""
+    """`at` has the values of the parameters that vary, if there are any. `importance` is the result's."""
     values = study.parametrisation.named(at) if study.parametrisation else None
     problem, study = study.problem_at(values), study.at(values)
     groups = _independent_groups(study)
@@ -51,10 +55,10 @@ def explain(
             fields={name: [physical[each] for each in points] for name, points in study.layout.point_names.items()},
         )
         for region, physical, scores in zip(
-            findings.regions, study.physical(points), study.inputs.correlate(points).tolist(), strict=True
+            findings.regions, study.layout.physical(points), study.inputs.correlate(points).tolist(), strict=True
         )
     ]
-    importance = importance_by_name(study, findings.importance.tolist())
+    importance = importance or importance_by_name(study, findings.importance.tolist())
     variables = {
         name: Sensitivity(
             importance=importance[name],
@@ -74,8 +78,8 @@ def explain(
     trials = trials_in(state)
     sobol = {
         limit_states[output] if isinstance(output, int) else output: {
-            " & ".join(group): SobolIndex(first=first, total=total)
-            for group, first, total in zip(groups, *indices, strict=True)
+            " & ".join(group): SobolIndex(first=first, total=total, doubt=doubt)
+            for group, first, total, doubt in zip(groups, *indices, strict=True)
         }
         for output, indices in findings.sobol.items()
     }
@@ -110,20 +114,23 @@ def _independent_groups(study: Study) -> list[list[str]]:
 
 
 def _partial_factors(study: Study, findings: Findings) -> dict[str, PartialFactor]:
-    """Each variable's is taken in the region, among those that count, in which it lies farthest out."""
+    """Each variable's is taken in the region, among those that count, in which it has the most effect.
+
+    It is a load if failure comes nearer as it grows. A correlated variable's design value may lie on the other side.
+    """
     points = np.array(
         [region.design_point for region in findings.regions if region.share >= min(0.1, findings.regions[0].share)]
     )
-    scores, factors = study.inputs.correlate(points), {}
+    effects, factors = study.inputs.by_scores(points, points), {}
     for index, name in enumerate(study.random_names):
         if not (characteristic := study.layout.variables[name].characteristic_value) or findings.flipped:
             continue
-        point = points[np.abs(scores[:, index]).argmax()]
+        point = points[row := np.abs(effects[:, index]).argmax()]
         if not (beta := float(np.linalg.norm(point))):
             continue
         wanted = point * (reliability_index(study.target_pf) or beta) / beta
-        found, at_target = (each[name] for each in study.physical(np.array([point, wanted])))
-        is_load = (study.inputs.correlate(point[None])[0, index] > 0) == (characteristic > 0)
+        found, at_target = (each[name] for each in study.layout.physical(np.array([point, wanted])))
+        is_load = (effects[row, index] > 0) == (characteristic > 0)
 
         def factor(value: float, is_load: bool = is_load, characteristic: float = characteristic) -> float | None:
             return (

@@ -30,8 +30,16 @@ def figures_of(study: Study, estimate: Estimate | None) -> dict[str, Any]:
         "set_aside": {str(number): str(why) for number, why in (estimate.set_aside or {}).items()} or None,
         "pf_if_unanswered_fail": worst and float(worst[0]),
         "importance": estimate.importance and importance_by_name(study.at(), estimate.importance),
+        "trials": estimate.tested and estimate.tested.trials,
+        "probes": estimate.tested and estimate.tested.probes,
+        "powers": least_powers(estimate.curve or [estimate]),
         **_parametric(study, estimate),
     }
+
+
+def least_powers(levels: Sequence[Estimate]) -> dict[str, float] | None:
+    known = [each.tested.powers for each in levels if each.tested and each.tested.powers]
+    return {kind: min(each[kind] for each in known) for kind in known[0]} if len(known) == len(levels) else None
 
 
 def with_positions(study: Study, files: Mapping[str, Path], figures: dict[str, Any]) -> dict[str, Any]:

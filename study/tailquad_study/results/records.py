@@ -229,6 +229,8 @@ class PartialFactor(Record):
 class SobolIndex(Record):
     first: float
     total: float
+    doubt: float | None = None
+    """By how much either may be off. None in the analysis of an earlier release, which did not know."""
 
 
 class Trial(Record):

@@ -44,8 +44,20 @@ class Verification(Record):
     factor: float | None = None
     """In the known failure regions, the result is not off by more than this."""
     power: float | None = None
-    """The chance that the runs would have found a hidden region as likely as pf."""
+    """The chance that the runs would have found a hidden region beyond a plane that is as likely as pf."""
+    powers: dict[str, float] | None = None
+    """That for a `plane`, and those for a `band` and a `wedge` that show in 3% of ordinary runs."""
+    levels: list[dict[str, float]] | None = None
+    """Of a curve, those that were checked."""
     summary: str
+
+
+class Check(Record):
+    """One line of the checklist. One that is `reserved` was not tested, and the verdict says so."""
+
+    name: str
+    outcome: Literal["holds", "reserved", "fails"]
+    text: str
 
 
 class Probability(Record):
@@ -141,6 +153,12 @@ class Result(Record):
     """A forecast of the runs still needed."""
     set_aside: dict[int, str] | None = None
     """By their numbers, the runs whose values were not taken as they are: `far_out`, or `outlying`."""
+    trials: int | None = None
+    probes: int | None = None
+    powers: dict[str, float] | None = None
+    """Of the search for hidden regions, as for a verification."""
+    checklist: list[Check] = []
+    """What was tested, once the study has ended."""
     target_pf: float | None = None
     verdict: Verdict | None = None
     verdict_reason: str = ""
@@ -194,6 +212,7 @@ class Result(Record):
                 rows.append(("Set aside", f"{words}: run{'s' * (len(numbers) > 1)} {', '.join(numbers)}"))
         if self.verification is not None:
             rows.append(("Verification", self.verification.summary))
+        rows += [(f"Check: {each.name.lower()}", f"{each.outcome}. {each.text}") for each in self.checklist]
         rows += [("Earlier runs", self.notice)] * bool(self.notice and self.status in ACTIVE)
         rows += [("Note", self.message)] * bool(self.message)
         return rows + [("Warning", warning) for warning in self.warnings]
@@ -205,7 +224,7 @@ class Result(Record):
 
     def _parametric_rows(self) -> Iterator[tuple[str, str]]:
         for point in self.curve or ():
-            yield f"At {_values(point.at)}", str(point)
+            yield f"At {in_words(point.at)}", str(point)
         if self.crossings is not None:
             yield "Target crossed at", ", ".join(f"{value:.4g}" for value in self.crossings) or "none of these values"
         if self.fragility:
@@ -218,9 +237,9 @@ class Result(Record):
             lower, upper = self.annual_rate.interval
             yield "Annual rate of failure", f"{self.annual_rate.rate:.3e} ({lower:.3e} to {upper:.3e})"
         if self.curve and self.at:
-            yield "Worst level", f"{_values(self.at)}, which the figures below are for"
+            yield "Worst level", f"{in_words(self.at)}, which the figures below are for"
         if self.design:
-            yield "Design", _values(self.design.parameters)
+            yield "Design", in_words(self.design.parameters)
             yield "Objective", f"{self.design.objective:.6g}"
             for name, each in self.design.limit_states.items() if len(self.design.limit_states) > 1 else ():
                 yield f"pf of {name}", str(each)
@@ -269,7 +288,7 @@ def reporter(progress: Progress) -> Callable[[Result], Any] | None:
     return (lambda result: print(result.progress(), file=sys.stderr)) if progress is True else progress or None
 
 
-def _values(parameters: dict[str, float]) -> str:
+def in_words(parameters: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
 
 

@@ -1,68 +1,79 @@
-"""The outcome of `verify`, in figures and in sentences."""
+"""What `verify` is to check, and its outcome in figures and in sentences."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-import numpy as np
-
-from tailquad_engine.checks.verification.evidence import ENOUGH_POWER, FACTOR, Finding
-from tailquad_engine.checks.verification.intervals import SURELY, gamma_interval
 from tailquad_engine.integrators.uncertainty import Z95
-from tailquad_engine.problem.ask_tell import Observations
+from tailquad_engine.methods.auto.verifying import FACTOR, Finding
+from tailquad_engine.problem.ask_tell import Estimate, Observations
 from tailquad_study.definition.study import Study
-from tailquad_study.results.result import Verification
+from tailquad_study.results.checklist import power_in_words
+from tailquad_study.results.curves import telling_levels
+from tailquad_study.results.figures import least_powers
+from tailquad_study.results.result import Verification, in_words
 
-USUAL_BUDGET = 100
+USUAL_BUDGET, MORE_FOR_A_LEVEL = 120, 25
 
 
-def verification_of(study: Study, checks: Observations, finding: Finding, pf: float) -> Verification:
-    lower, upper = finding.interval
-    unanswered = int((~checks.answered).sum())
-    sentences = list(_sentences(finding, len(checks), pf))
+def claims_of(study: Study, figures: Mapping[str, Any]) -> list[Estimate]:
+    """Of a curve, those at the levels that its answers rest on."""
+    varied = study.parametrisation.varied if study.parametrisation else None
+
+    def claim(each: Mapping[str, Any]) -> Estimate:
+        pf, interval, at = each["pf"], each.get("interval"), each.get("at")
+        cov = (interval[1] - interval[0]) / (2 * Z95 * pf) if interval and pf else None
+        return Estimate(pf, cov, interval, at=tuple(at[name] for name in varied) if varied and at else None)
+
+    return (
+        telling_levels(study, [claim(each) for each in curve]) if (curve := figures.get("curve")) else [claim(figures)]
+    )
+
+
+def verification_of(study: Study, checks: Observations, findings: Sequence[Finding]) -> Verification:
+    """Its figures are those of the level that came out worst."""
+    worst = max(findings, key=lambda each: (each.agrees is False, each.agrees is None, each.factor or math.inf))
+    found, varying = worst.found, study.parametrisation
+    levels = [varying.named(each.claim.at) for each in findings] if varying and not varying.goal else []
+    powers, unanswered = least_powers([each.found for each in findings]), int((~checks.answered).sum())
+    sentences = list(_sentences(worst, len(checks), powers))
+    if varying and levels:
+        sentences[0] = f"At {in_words(varying.named(worst.claim.at))}, {sentences[0]}"
+        sentences.append(f"Only these levels were checked: {'; '.join(map(in_words, levels))}.")
     if unknown := unanswered - int(study.problem.collapses(checks).sum()):
         sentences.append(f"{unknown} of the runs gave no answer, and rule out nothing.")
     return Verification(
         calls=len(checks),
         failed_calls=unanswered,
-        pf=finding.pf,
-        cov=(upper - lower) / (2 * Z95 * finding.pf) if finding.pf else None,
-        interval=finding.interval,
-        study_pf=pf,
-        agrees=finding.agrees,
-        factor=finding.factor,
-        power=finding.power,
+        pf=found.pf,
+        cov=found.cov if worst.factor else None,
+        interval=found.interval if worst.factor and found.interval else (0.0, 1.0),
+        study_pf=worst.claim.pf,
+        agrees=worst.agrees,
+        factor=worst.factor,
+        power=powers["plane"] if powers else 0.0,
+        powers=powers,
+        levels=levels or None,
         summary=" ".join(sentences),
     )
 
 
-def finding_of_format_0001(study: Study, checks: Observations, ratios: Sequence[float], pf: float) -> Finding:
-    """A check that was under way then had drawn all its runs with these density ratios. It can only disagree."""
-    terms = np.array(ratios) * np.where(
-        checks.answered, study.system.margin(checks.values) <= 0, study.problem.collapses(checks)
-    )
-    (lower, upper), (least, most) = gamma_interval(terms, Z95), gamma_interval(terms, SURELY)
-    agrees = None if least <= pf <= most else False
-    return Finding(float(terms.mean()), (lower, min(upper, 1.0)), agrees, None, 0.0, 0.0, 0, [])
-
-
-def _sentences(finding: Finding, calls: int, pf: float) -> Iterator[str]:
-    found = f"{calls} more runs give {finding.pf:.2e} ({finding.interval[0]:.2e} to {finding.interval[1]:.2e})"
-    if finding.agrees is False:
-        yield f"{found}, which does not agree with {pf:.2e}."
-        if finding.hidden_pf:
-            yield f"They found a failure region of about {finding.hidden_pf:.1e} that the study had missed."
+def _sentences(finding: Finding, calls: int, powers: Mapping[str, float] | None) -> Iterator[str]:
+    found, claimed = finding.found, f"{finding.claim.pf:.2e}"
+    if not finding.factor or not found.interval:
+        how = "show that pf is above" if finding.agrees is False else "neither confirm nor refute"
+        yield f"{calls} more runs {how} {claimed}. They could not measure it, but point to {found.pf:.1e}."
         yield "Resume the study, and it learns from these runs."
         return
-    yield f"{found}, which " + (
-        f"agrees with {pf:.2e}." if finding.agrees else f"neither confirms nor refutes {pf:.2e}."
-    )
-    if finding.factor:
-        factor = math.ceil(10 * finding.factor) / 10
-        yield f"They rule out an error of more than a factor of {factor:g} in the known regions."
-    yield f"They would have found a hidden region as likely as pf in {math.floor(100 * finding.power)}% of cases."
-    if finding.untraced:
-        yield f"{finding.untraced} failed far out, in a region whose size is not known."
-    if finding.suspects:
-        yield "Their values at the places that did not govern point to a further region. Verify with more runs."
-    elif not finding.agrees:
-        yield f"To agree takes a factor under {FACTOR:g}, {ENOUGH_POWER:.0%} of cases, and no unexplained failure."
+    given = f"{calls} more runs give {found.pf:.2e} ({found.interval[0]:.2e} to {found.interval[1]:.2e}), which"
+    if finding.agrees is False:
+        yield f"{given} does not agree with {claimed}. Resume the study, and it learns from these runs."
+        return
+    yield f"{given} {'agrees with' if finding.agrees else 'neither confirms nor refutes'} {claimed}."
+    factor = math.ceil(10 * finding.factor) / 10
+    yield f"They rule out an error of more than a factor of {factor:g} in the known regions."
+    yield from [power_in_words(powers)] if powers else []
+    if found.tested and found.tested.surprises:
+        yield f"{found.tested.surprises} came out worse than the surrogate can explain."
+    if not finding.agrees:
+        yield f"To agree takes a factor under {FACTOR:g}, a whole search, and no run that is left unexplained."

@@ -75,27 +75,16 @@ def of_the_centre(study: Study, observations: Observations) -> Iterator[str]:
         )
 
 
-def of_dropped_terms(study: Study, estimate: Estimate | None) -> Iterator[str]:
-    """A term's importance is its share of the variance times a sensitivity, which the smallest kept terms show.
-
-    With no importance to go by, the response is taken to be the field's value at one point. A skewed field also loses
-    a little of its mean, which moves beta as a uniform shift of the field does.
-    """
-    if estimate is None or not 0 < estimate.pf < 0.5:
-        return
+def of_fields(study: Study, estimate: Estimate | None) -> Iterator[str]:
+    """A method that is not given the dropped terms cannot tell what they do. At worst they lower the weakest point."""
     for name, field in study.document.random_fields.items():
-        shares, dropped, shift = field.expansion.shares, 1 - field.expansion.kept, 0.0
-        if estimate.importance is not None:
-            last = slice(-max(len(shares) // 3, 1), None)
-            importance = np.array(estimate.importance)[study.layout.columns_of([name])]
-            low, middle, high = field.marginal.to_physical(np.array([-1.0, 0.0, 1.0]))
-            uniform = np.abs(field.expansion.basis.mean(axis=0)) / shares
-            shift = dropped * abs(high + low - 2 * middle) / (high - low) * float(uniform @ np.sqrt(importance))
-            dropped *= min(importance[last].sum() / shares[last].sum(), 10.0)
-        beta = -float(special.ndtri(estimate.pf))
-        if (factor := float(special.ndtr((shift - beta) / np.sqrt(1 + dropped))) / estimate.pf) > _DROPPED_MATTERS:
+        if study.method.takes_scatter or estimate is None or not 0 < estimate.pf < 1:
+            return
+        shift = np.sqrt(2 * np.log(len(field.points) + 1) * (1 - field.expansion.kept))
+        if (factor := special.ndtr(special.ndtri(estimate.pf) + shift) / estimate.pf) > _DROPPED_MATTERS:
             yield Caveat(
                 "dropped_variance",
-                f"The {len(shares)} terms of {name} keep {field.expansion.kept:.1%} of its variance. The finer detail "
-                f"that is left out could make pf about {factor:.3g} times as large. Raise keep, and compare.",
+                f"The {field.expansion.terms} terms of {name} keep {field.expansion.kept:.1%} of its variance, and "
+                f"{study.method.name} leaves the rest out. If the weakest point governs, pf could be {factor:.2g} "
+                "times as large. Use auto, or raise keep.",
             )

@@ -79,7 +79,7 @@ def take_step(
     warnings += doubts.of_readers(study, [run.warnings for run in answered])
     warnings += doubts.of_inconclusive(study, [run.inconclusive for run in runs if run.inconclusive])
     warnings += () if study.parametrisation else doubts.of_the_centre(study, observations)
-    warnings += doubts.of_dropped_terms(study.at(), outcome.estimate)
+    warnings += doubts.of_fields(study, outcome.estimate)
     warnings += doubts_about_curve(study, outcome.estimate)
     if study.learns_outputs:
         warnings += doubts.of_zeros([run.outputs or {} for run in answered], "in every run")

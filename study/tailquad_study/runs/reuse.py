@@ -56,7 +56,7 @@ def adopt(study: Study, earlier: Sequence[EarlierRun]) -> tuple[list[NewRun], li
         return [], []
     left_out: dict[str, list[str]] = defaultdict(list)
     adopted: dict[tuple[float, ...], NewRun] = {}
-    scores = study.layout.scores_of([run.inputs for run in earlier])
+    scores = study.layout.scores_of([run.inputs for run in earlier], study.method.takes_scatter)
     for run, row, point in zip(earlier, scores, study.inputs.decorrelate(np.nan_to_num(scores)), strict=True):
         reason = next(_objections(study, run, row), None)
         if reason is None:

@@ -11,13 +11,14 @@ from tailquad_engine.checks.trials import Measurement
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.methods.auto.settings import FINEST_TOLERANCE, AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
-from tailquad_engine.problem.ask_tell import StepInput
+from tailquad_engine.problem.ask_tell import Observations, StepInput
 from tailquad_engine.questions.failure import (
     NEGLIGIBLE,
     Assessment,
     importance_density,
     integrate_failure,
     mostly_fails,
+    with_a_sharper_mean,
 )
 from tailquad_engine.questions.governing import with_governing_places, with_runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
@@ -38,6 +39,7 @@ _WIDEST = 5.0
 """The logarithm of the factor that an interval reaches at most."""
 _INTEGRATION_SHARE = 0.25
 """Of `tolerance`: the precision of the last integration."""
+_ROUGH_INTEGRATION = 0.04
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,8 @@ class Standing:
     may_go_on: bool
     """To a finer tolerance."""
     unanswered: UnansweredRegion
-    points: Array
-    """Of all the runs, those at other values of the parameters too."""
+    runs: Observations
+    """All that are evidence, those at other values of the parameters too."""
     runs_to_goal: float = 0.0
 
     @property
@@ -108,6 +110,9 @@ def assess(
     if missed > 0.1 or claim.is_negligible:
         density = importance_density(surrogate, observations.points, flipped, rng)
         claim = integrate_failure(surrogate, density, flipped, rng)
+    if claim.surrogate_cov < IN_DOUBT and not claim.is_negligible:
+        goal = max(claim.surrogate_cov / 2, _ROUGH_INTEGRATION)
+        claim, density = with_a_sharper_mean(claim, surrogate, density, flipped, goal, rng)
     outcomes, unseen = state.predictions.outcomes, _unseen(claim, settings.tolerance, state.predictions.was_shaken)
     measurement = Measurement.of(
         outcomes, np.ones(len(outcomes)) if kinship is None else kinship, claim.of_mean, unseen
@@ -123,7 +128,7 @@ def assess(
         problem.target_pf,
         may_go_on,
         unanswered,
-        observations.points,
+        observations.only(observations.evidence),
     )
     state.progress.note(int(observations.answered.sum()), standing.assessment.surrogate_cov)
     return replace(standing, runs_to_goal=state.progress.runs_for(standing.tolerance))
@@ -140,6 +145,9 @@ def precisely(standing: Standing, given: StepInput) -> Standing:
     """For the end of a study: with a wider search for failure, more of a field's places, and many more samples."""
     density = importance_density(standing.surrogate, given.observations.points, standing.flipped, given.rng)
     surrogate = with_runners_up(with_governing_places(standing.surrogate, density, given.rng)[0], density, given.rng)
+    density = with_a_sharper_mean(standing.claim, surrogate, density, standing.flipped, _ROUGH_INTEGRATION, given.rng)[
+        1
+    ]
     precision = _INTEGRATION_SHARE * max(standing.tolerance, standing.assessment.surrogate_cov)
     claim = integrate_failure(surrogate, density, standing.flipped, given.rng, precision)
     return replace(standing, surrogate=surrogate, density=density, claim=claim)

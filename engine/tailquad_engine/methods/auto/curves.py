@@ -76,6 +76,9 @@ def _warnings(decisions: list[Decision]) -> tuple[str, ...]:
     for decision in sorted(decisions, key=lambda each: each.estimate.pf):
         for code, text in {code_of(each): each for each in decision.warnings}.items():
             found.setdefault(code, []).append(text)
+    if "unanswered_level" in found and "unanswered_runs" in found:
+        text = "Some runs gave no answer. If that means failure, pf is 1 where no other run did. Read their logs."
+        found["unanswered_runs"] = [Caveat("unanswered_runs", text)] * len(decisions)
     return tuple(
         texts[-1] if len(texts) == len(decisions) else Caveat(code, f"At {len(texts)} of the levels: {texts[-1]}")
         for code, texts in found.items()

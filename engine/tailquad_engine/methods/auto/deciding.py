@@ -7,8 +7,10 @@ import numpy as np
 
 from tailquad_engine.arrays import Array, repeats_a_run
 from tailquad_engine.checks.confirmation import weakest_points
+from tailquad_engine.checks.follow_up import MOST_CROSSINGS
 from tailquad_engine.checks.guard import SHARE_THAT_MATTERS, Guard
 from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers
+from tailquad_engine.checks.power import powers
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
 from tailquad_engine.inputs.nataf import REACH
@@ -16,7 +18,7 @@ from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, Standing, preci
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
 from tailquad_engine.methods.auto.warnings import warnings_for
-from tailquad_engine.problem.ask_tell import Estimate, StepInput, Stream
+from tailquad_engine.problem.ask_tell import Estimate, StepInput, Stream, Tested
 from tailquad_engine.questions.failure import NEGLIGIBLE
 from tailquad_engine.questions.governing import governing_places, importance
 
@@ -61,7 +63,9 @@ def decide(
             surrogate, standing.density, guard.distance, given, state.predictions.crossed
         )
         if len(points):
-            estimate = _estimate(settings, given, standing, len(points))
+            estimate = replace(
+                _estimate(settings, given, standing, len(points)), tested=_tested(standing, given, state)
+            )
             return Decision(False, estimate, standing, {role: points[:room]}, is_following_up=True)
 
     guard = guard if guarded else replace(guard, unchecked=guard.unchecked[:0])
@@ -77,7 +81,8 @@ def decide(
         assessment = standing.assessment
         done = standing.is_settled and (assessment.cov < standing.tolerance or standing.decided_target is not None)
     tests_left = None if done else len(confirmations) + guard.probes_left(len(probes), standing.is_settled)
-    estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside)
+    tested = _tested(standing, given, state, settings.checks == "full" and (done or not given.allowance))
+    estimate = replace(_estimate(settings, given, standing, tests_left), set_aside=surrogate.set_aside, tested=tested)
     warnings = tuple(warnings_for(standing, guard, state.follow_up, done))
     if done and len(standing.unanswered.points):
         silence = Silence.of(surrogate, given)
@@ -96,10 +101,24 @@ def decide(
     return Decision(done, estimate, standing, tests, warnings)
 
 
+def _tested(standing: Standing, given: StepInput, state: AutoState, is_last: bool = False) -> Tested:
+    ratio, runs = standing.measurement.ratio if standing.is_tried else None, given.observations
+    tested = Tested(len(state.predictions.outcomes), state.predictions.probes, ratio)
+    if not is_last:
+        return tested
+    failed = runs.points[runs.evidence & (given.problem.system.margin(runs.values) <= 0)]
+    surprises = int((standing.surrogate.failing(failed) == 0).sum()) if len(failed) else 0
+    found = powers(standing.surrogate, max(standing.assessment.pf, NEGLIGIBLE), runs, standing.runs, given.problem)
+    surprises += (
+        len(state.follow_up.alarms) + state.follow_up.was_flat + (len(state.predictions.crossed) >= MOST_CROSSINGS)
+    )
+    return replace(tested, surprises=surprises, powers=found)
+
+
 def _guard(standing: Standing, given: StepInput) -> Guard:
     """Against a region that would change the answer, or a verdict that is already sure."""
     observations = given.observations
-    safe = observations.answered & (given.problem.system.margin(observations.values) > 0)
+    safe = observations.answered & observations.evidence & (given.problem.system.margin(observations.values) > 0)
     chance = max(SHARE_THAT_MATTERS * standing.assessment.pf, (standing.decided_target or 0.0) / 4, NEGLIGIBLE / 20)
     rng = given.problem.random(Stream.GUARD)
     return Guard.of(standing.surrogate, chance, observations.points[safe], given.problem, rng)
@@ -107,8 +126,12 @@ def _guard(standing: Standing, given: StepInput) -> Guard:
 
 def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState, count: int) -> tuple[Role, Array]:
     """Of one kind at a time. Flanks and far probes wait until a miss of theirs would say something."""
-    problem, surrogate, rng = given.problem, standing.surrogate, given.rng
-    if len(points := gap_fillers(problem, np.vstack([standing.points, given.pending]), count, rng)):
+    problem, surrogate, settings, rng = given.problem, standing.surrogate, standing.settings, given.rng
+    if len(
+        points := gap_fillers(
+            problem, np.vstack([standing.runs.points, given.pending]), settings.widest_gap, count, rng
+        )
+    ):
         return "gap", points
     count *= standing.is_settled or (standing.is_tried and standing.assessment.surrogate_cov < _PROBES_FROM / 2)
     count *= standing.assessment.pf < ALL_BUT_SURE
@@ -117,16 +140,19 @@ def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState
             problem, surrogate.expected_margin, standing.density, min(count, left), state.predictions.flanks, rng
         )
     caution = _DRAWING_IN**state.predictions.unanswered_probes
-    return "probe", guard.choose(surrogate, given, caution, standing.unanswered.log_chance_of_answer, count)
+    avoid = standing.unanswered.log_chance_of_answer
+    return "probe", guard.choose(surrogate, given, caution, avoid, count, settings.worth_a_probe)
 
 
 def _confirmations(standing: Standing, guard: Guard, given: StepInput) -> Array:
     """Where no failure is expected: not those that have been tried, or where the model is unlikely to answer."""
     if standing.flipped or not standing.claim.is_negligible:
         return given.pending[:0]
-    answered = given.observations.points[given.observations.answered]
-    wanted = np.clip(weakest_points(standing.surrogate, guard.distance, answered, given.rng), -REACH, REACH)
-    taken = repeats_a_run(wanted, given.pending, 1.0) + repeats_a_run(wanted, given.observations.points, 0.02)
+    runs, basis = given.observations, given.problem.model_basis.T
+    answered = runs.points[runs.answered & runs.evidence]
+    wanted = np.clip(weakest_points(standing.surrogate, guard.distance, answered, basis, given.rng), -REACH, REACH)
+    read = wanted @ basis
+    taken = repeats_a_run(read, given.pending @ basis, 1.0) + repeats_a_run(read, runs.points @ basis, 0.02)
     return wanted[standing.unanswered.log_chance_of_answer(wanted) + taken > _UNLIKELY_TO_ANSWER]
 
 
@@ -147,7 +173,7 @@ def _estimate(settings: AutoSettings, given: StepInput, standing: Standing, test
         batch = max(settings.batch_size, 1)  # A level of a curve may have no share in this one.
         to_go = batch * max(math.ceil((standing.runs_to_goal + tests_left) / batch), 1)
     by_column = {system.members[index]: each for index, each in places.items()}
-    rng = given.problem.random(Stream.IMPORTANCE)
-    weights = importance(standing.surrogate, standing.density, given.problem.inputs, rng)
+    rng, is_last = given.problem.random(Stream.IMPORTANCE), done or not given.allowance
+    weights = importance(standing.surrogate, standing.density, standing.flipped, given.problem.inputs, rng, not is_last)
     figures = assessment.pf, assessment.cov, assessment.interval, criterion, tolerance
     return Estimate(*figures, "adaptive", shares, by_column, to_go, weights)

@@ -87,6 +87,7 @@ class Level:
             self.shared.predictions.awaited[key] = noted.awaited[own_key].model_copy(update={"at": self.own.values})
             self.own.asked[key] = point
         self.shared.predictions.flanks += noted.flanks
+        self.shared.predictions.probes += noted.probes
         return in_envelope
 
     @property
@@ -98,7 +99,7 @@ class Level:
         """Only a run at this very level shows that the model behaves there as its neighbours suggest."""
         runs, columns = self.whole.observations, list(self.view.variation.columns)
         is_read = np.isin(columns, self.whole.problem.read_by_model)
-        is_own = (np.abs(runs.points[:, columns] - self.view.coordinates) * is_read < 1e-9).all(axis=1)
+        is_own = runs.evidence & (np.abs(runs.points[:, columns] - self.view.coordinates) * is_read < 1e-9).all(axis=1)
         if (is_own & (runs.answered | self.whole.problem.collapses(runs))).any():
             return decision, runs.points[:0]
         if is_own.sum() >= _TRIES_AT_A_LEVEL:

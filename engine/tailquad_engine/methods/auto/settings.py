@@ -18,8 +18,18 @@ class AutoSettings(MethodSettings):
     checks: Literal["full", "none"] = "full"
     """Whether to search for failure regions that the surrogate knows nothing of."""
 
-    learns_outputs = True
+    learns_outputs = takes_scatter = True
     merges_limit_states = False
+
+    @property
+    def widest_gap(self) -> float:
+        """The share of a variable's values that may lie between two runs."""
+        return 0.07
+
+    @property
+    def worth_a_probe(self) -> float | None:
+        """The share of all directions that a far one must clear, if it is not the usual one."""
+        return None
 
     def may_go_on(self, allowance: int) -> bool:
         return "tolerance" not in self.model_fields_set and allowance > 0

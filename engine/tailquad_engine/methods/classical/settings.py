@@ -22,12 +22,16 @@ class SamplingSettings(InOrderSettings):
     max_calls: int = Field(100_000, ge=1, le=MOST_CALLS)
     tolerance: Fraction = Field(0.05, gt=0, lt=1)
 
+    takes_scatter = True
+
 
 class DirectedSamplingSettings(SamplingSettings):
     """Sampling after a search for the design point."""
 
     max_calls: int = Field(10_000, ge=1, le=MOST_CALLS)
     difference_step: float = Field(0.05, gt=0, le=1)
+
+    takes_scatter = False
 
     @property
     def search(self) -> GradientSettings:
@@ -40,3 +44,5 @@ class SubsetSettings(InOrderSettings):
     max_calls: int = Field(100_000, ge=1, le=MOST_CALLS)
     samples: int = Field(2000, ge=20, le=100_000)
     level_probability: float = Field(0.1, ge=0.01, le=0.5)
+
+    takes_scatter = True

@@ -13,6 +13,8 @@ const RESULTS = [
   ["Reliability index β", (study) => fixed(study.beta, 3)],
   ["Target pf", (study) => probability(study.target_pf)],
   ["Parameters", (study) => study.at && valuesOf(study.at)],
+  ["Fragility: median, dispersion", ({ fragility }) => fragility && `${quantity(fragility.median)}, ${fixed(fragility.dispersion, 3)}`],
+  ["Annual rate", (study) => study.annual_rate && probability(study.annual_rate.rate)],
   ["Objective", (study) => study.design && quantity(study.design.objective)],
   ["Runs", (study) => `${study.calls} in ${study.rounds} rounds`],
 ];

@@ -5,7 +5,7 @@ import { closeness, duration, fixed, isActive, moment, percent, probability, val
 import { plotPanel } from "./plot_panel.js";
 import { runsPanel } from "./runs_panel.js";
 import { stateOf } from "./states.js";
-import { analysisCards, definitionCard, parametricCard, placesCard } from "./study_tables.js";
+import { analysisCards, checklistCard, definitionCard, parametricCard, placesCard } from "./study_tables.js";
 
 const VERDICTS = { met: ["good", "is met"], not_met: ["bad", "is not met"], undecided: ["warn", "is undecided"] };
 const UNATTENDED = "Nothing is working on this study. It goes on when a server starts, or when its command is run again.";
@@ -79,7 +79,7 @@ export function studyPage(id) {
     fill(actions, buttons(definition?.study.model?.adapter === "manual"));
     fill(figures, headline(study, history));
     fill(messages, notices(study));
-    fill(parametric, parametricCard(study, definition?.inputs));
+    fill(parametric, parametricCard(study, definition?.inputs), checklistCard(study));
     plots.show(drawn);
   }
 

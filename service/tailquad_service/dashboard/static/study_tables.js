@@ -1,6 +1,6 @@
 // The tables of a study's page.
 
-import { el, table } from "./dom.js";
+import { badge, el, table } from "./dom.js";
 import { fixed, percent, probability, quantity, valuesOf, withUnit } from "./format.js";
 import { asToml } from "./toml.js";
 
@@ -10,6 +10,13 @@ const PROBABILITIES = [
   ["95% interval", ([, each]) => each.interval?.map(probability).join(" to "), "number.wide-only"],
   ["β", ([, each]) => fixed(each.beta, 2), "number"],
 ];
+
+const OUTCOMES = { holds: "met", reserved: "undecided", fails: "failed" };
+
+export function checklistCard({ checklist }) {
+  const columns = [["Test", (each) => each.name, "text"], ["Outcome", (each) => badge(OUTCOMES[each.outcome], each.outcome)], ["How", (each) => each.text, "text"]];
+  return checklist.length > 0 && card("What was tested", table(columns, checklist));
+}
 
 export function parametricCard(study, inputs) {
   const say = (text) => el("p", {}, text);
@@ -56,7 +63,7 @@ export function analysisCards(analysis, inputs) {
   const factors = Object.entries(analysis.partial_factors);
   const factorColumns = [named, ["Acts as", ([, each]) => each.acts_as], number("Characteristic", "characteristic"), number("Design value", "design_value"), number("Factor", "factor"), number("Factor at the target", "factor_at_target")];
   const sobol = Object.entries(analysis.sobol).flatMap(([output, indices]) => Object.entries(indices).filter(([, each]) => each.total >= 0.01).sort((a, b) => b[1].total - a[1].total).map(([name, each]) => [name, each, output]));
-  const sobolColumns = [["Output", (row) => row[2], "text"], ["Variable", (row) => row[0], "text"], ["Alone", (row) => percent(row[1].first), "number"], ["In all", (row) => percent(row[1].total), "number"]];
+  const sobolColumns = [["Output", (row) => row[2], "text"], ["Variable", (row) => row[0], "text"], ["Alone", (row) => percent(row[1].first), "number"], ["In all", (row) => percent(row[1].total), "number"], ["Give or take", (row) => (row[1].doubt ? percent(row[1].doubt) : "not known"), "number"]];
   return [
     card("Design points and sensitivities", table([named, importance, ...regions, number("dβ/dmean", "beta_by_mean"), number("dβ/dstd", "beta_by_std")], variables)),
     factors.length > 0 && card("Partial factors", table(factorColumns, factors)),
