@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from tailquad_engine.inputs.spreading import INITIAL_DESIGNS, radius_of_tail
-from tailquad_engine.integrators.adaptive import learn_density, refine_density
+from tailquad_engine.integrators.adaptive import _defended, learn_density, refine_density, sharpened
 from tailquad_engine.integrators.sequential import integrate
 from tailquad_engine.integrators.strata import AmplifiedNormal, hyper_shells
 from tailquad_engine.integrators.uncertainty import posterior_std
@@ -105,3 +105,15 @@ def test_the_hammersley_ball_is_uniform(dimension):
 def test_brlrs_design_is_a_latin_hypercube_in_the_four_sigma_box():
     points = INITIAL_DESIGNS["latin-voronoi"](10, 3, special.ndtr(-4), rng())
     assert np.sort(points, axis=0) == pytest.approx(np.tile(np.linspace(-3.6, 3.6, 10)[:, None], 3))
+
+
+def test_a_thin_oblique_slab_is_integrated_by_squeezing_the_density_into_it():
+    across, along = np.array([0.6, 0.8, 0, 0, 0]), np.eye(5)[2]
+
+    def is_inside(points):
+        return (np.abs(points @ across - 0.7) < 0.02) & (points @ along > 4)
+
+    density, chance, error = sharpened(_defended(4.2 * along[None], np.ones(1)), is_inside, 0.03, rng())
+    exact = (special.ndtr(0.72) - special.ndtr(0.68)) * special.ndtr(-4)
+    assert abs(density.slab.direction @ across) > 0.99 and error < 0.04 * chance
+    assert chance == pytest.approx(exact, rel=0.12)

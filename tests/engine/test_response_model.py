@@ -158,6 +158,25 @@ def test_a_resonance_is_learnt_along_its_ridge():
     assert abs(ridge @ across) / np.linalg.norm(ridge) > 0.99
 
 
+@pytest.mark.parametrize(
+    "mechanism",
+    [lambda u: np.exp(-(((u[:, 2] - 0.5) / 0.3) ** 2)), lambda u: np.maximum(np.minimum(u[:, 1], -u[:, 2]), 0) / 2],
+    ids=["a band", "a wedge"],
+)
+def test_a_mechanism_in_one_regime_is_learnt_and_spoils_nothing_outside(mechanism):
+    points, new = rng().normal(0, 1.3, (70, 4)), rng(1).normal(0, 1, (400, 4))
+    surrogate = fitted(problem_of(4), points, points[:, 0] / 3 + mechanism(points), 1.2, searches=8)
+    misses = surrogate.pieces[0].unit * surrogate.expected_margin(new) - (1.2 - new[:, 0] / 3 - mechanism(new))
+    assert np.median(np.abs(misses[mechanism(new) < 1e-3])) < 3e-3
+    assert np.median(np.abs(misses[mechanism(new) > 0.2])) < 0.05
+
+
+def test_a_place_of_round_off_that_blows_up_with_the_rest_does_not_fail_by_itself():
+    amplified = 1 / np.maximum(1.2 - USE, 1e-30)
+    field = np.minimum(amplified[:, None] * [1e-15, *np.linspace(0.5, 1, 14)], 80.0)
+    assert distance(fitted(problem_of(3), POINTS, field, 5.0)) < 0.05
+
+
 def test_where_forms_disagree_the_mixture_is_wider_than_they_are():
     noisy = USE + 0.05 * np.sin(2 * POINTS[:, 0]) + 0.02 * rng(5).standard_normal(len(USE))
     models = (fitted(problem_of(3), POINTS, noisy, 1.0, searches).pieces[0].responses[0] for searches in range(2, 12))

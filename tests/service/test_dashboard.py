@@ -117,7 +117,7 @@ def test_the_report_stands_alone_and_its_study_reproduces_it(page, server, marke
     assert_markup_is_text(page)
     assert_accessible(page)
     expect(page.locator(".first-page")).to_contain_text(
-        re.compile("target is met.*2.00.*Not verified.*Checked by", re.S)
+        re.compile("target is met.*2.00.*Not verified.*What was tested.*Trials.*holds.*Checked by", re.S)
     )
     expect(page.locator("figcaption", has_text="Predicted against computed").first).to_contain_text("held the")
     assert page.locator(".runs tbody tr").count() == marked_up.calls

@@ -18,7 +18,7 @@ from tailquad_service.settings import Settings
 from tailquad_service.store.database import Database, migrations_folder
 from tailquad_service.store.schema import metadata
 from tailquad_study.errors import SetupError
-from tests.support.store import run_to_end, submit
+from tests.support.store import open_operations, run_to_end, submit
 from tests.support.studies import PLANE_PF, formula_study, numbers_of, plane_field, plane_model, script_study
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -60,6 +60,23 @@ def test_a_frozen_database_opens_whole_and_its_studies_go_on(version, tmp_path):
             assert (result.status, result.pf) == ("converged", pytest.approx(PLANE_PF, rel=0.1))
         runs = operations.evaluations(study_id).items
         assert [run.outputs for run in runs[: len(then["outputs"])]] == then["outputs"]
+
+
+def test_an_earlier_study_of_a_fitted_field_keeps_its_variables_and_loses_its_verdict(tmp_path):
+    field = {"distribution": "normal", "data": [31.2, 35.9, 28.4, 33.0], "length": 0.5, "points": [0, 10]}
+    study = {"random_fields": {"R": field}, "limit_states": {"g": "mean(R) - 22"}, "target_beta": 1}
+    as_then = study | {"random_fields": {"R": field | {"shared_uncertainty": False}}, "method": {"checks": "none"}}
+    with open_operations(tmp_path) as operations:
+        study_id = submit(operations, as_then)
+        for _ in range(2):
+            advance(operations.database, study_id)
+    with closing(sqlite3.connect(tmp_path / "tailquad.db")) as connection, connection:
+        connection.execute("UPDATE studies SET source = ?, notes = '[]'", [json.dumps(as_then | study)])
+        connection.execute("UPDATE alembic_version SET version_num = '0004'")
+    with open_operations(tmp_path) as operations:
+        result = run_to_end(operations, study_id)
+    assert (result.status, result.verdict) == ("converged", "undecided")
+    assert "separate_uncertainty" in result.warning_codes
 
 
 def test_a_backup_as_the_manual_makes_it_restores_and_resumes(database_url, tmp_path, request):

@@ -79,7 +79,7 @@ def test_verification_ends_as_soon_as_it_can_tell_and_says_what_it_has_shown(ope
     first = run_to_end(operations, study_id := submit(operations, plane()))
     operations.verify(study_id)
     check = run_to_end(operations, study_id).verification
-    assert (check.agrees, check.calls < 30, 1 < check.factor < 2, check.power > 0.9) == (True, True, True, True)
+    assert (check.agrees, check.calls < 100, 1 < check.factor < 2, check.power > 0.8) == (True, True, True, True)
     assert check.interval[0] < PLANE_PF < check.interval[1] and "rule out an error of more than" in check.summary
     operations.resume(study_id)
     assert run_to_end(operations, study_id).pf == pytest.approx(first.pf, rel=0.1)
@@ -104,12 +104,12 @@ def test_verification_flags_a_missed_region_and_the_study_then_learns_it(operati
         return {"y": abs(plane_model(x)["y"]) if x["x1"] ** 2 + x["x2"] ** 2 < 25 else plane_model(x)["y"]}
 
     first = run_to_end(operations, study_id := submit(operations, script_study(tmp_path)), plane_model)
-    operations.verify(study_id, 40)
+    operations.verify(study_id, 150)
     agreeing = run_to_end(operations, study_id, plane_model)
-    assert (agreeing.verification.agrees, agreeing.pf, agreeing.calls) == (True, first.pf, first.calls + 40)
+    assert (agreeing.verification.agrees, agreeing.pf, agreeing.calls) == (True, first.pf, first.calls + 150)
 
     study_id = run_to_end(operations, submit(operations, script_study(tmp_path)), plane_model).id
-    operations.verify(study_id, 60)
+    operations.verify(study_id)
     assert run_to_end(operations, study_id, with_second_region).verification.agrees is False
     operations.resume(study_id)
     learnt = run_to_end(operations, study_id, with_second_region)

@@ -91,7 +91,7 @@ def test_the_remote_commands(server, tmp_path):
     assert printed("status", study_id)["status"] == "budget_exhausted"
     assert printed("resume", study_id, "--max-calls", 99, "--wait")["status"] == "converged"
     assert printed("list")["items"][0]["id"] == study_id
-    verified = printed("verify", study_id, "--calls", 40)
+    verified = printed("verify", study_id, "--calls", 90)
     assert (verified["verification"]["agrees"], len(printed("export", study_id))) == (True, verified["calls"])
     assert printed("explain", study_id)["regions"][0]["beta"] == pytest.approx(3, abs=0.02)
     assert study_id in (tmp_path / printed("report", study_id)["report"]).read_text()

@@ -59,12 +59,6 @@ def test_the_mean_of_a_field_has_its_closed_form(in_model):
     assert "dropped_variance" not in result.warning_codes
 
 
-def test_a_response_that_feels_one_point_warns_of_what_is_dropped():
-    study = {"random_fields": {"E": {**FIELD, "keep": 0.9}}, "limit_states": {"g": "y - 2"}, "target_beta": 3}
-    result = tailquad.estimate(study, lambda x: x["E"][17])
-    assert ("dropped_variance" in result.warning_codes, result.verdict) == (True, "undecided")
-
-
 def test_a_deck_loops_over_a_field():
     deck = Template(
         b"*A\r\n {{ for e in E }}\r\n{{ e : d }}, {{ 2 * E[e] : 3.1f }}\r\n{{ end }}\r\n{{ E[9] + t : 3.1f }}"

@@ -207,16 +207,14 @@ def test_a_formula_with_no_answer_is_reported(operations):
 
 
 @pytest.mark.slow
-def test_a_level_at_which_the_model_is_unlike_its_neighbours_withholds_the_verdict():
+def test_each_level_is_run_and_one_that_is_unlike_its_neighbours_misses_the_target():
     def model(x):
         return {"y": x["a"] + 3.0 * (x["speed"] == 7)}
 
     study = {"variables": {"a": STANDARD}, "parameters": {"speed": {"values": list(range(1, 13))}}, "target_beta": 3.5}
-    result = finished(study | {"limit_states": {"g": "4 - y"}, "method": {"max_calls": 120, "checks": "none"}}, model)[
-        1
-    ]
-    assert result.status == "converged" and result.verdict != "met"
-    assert result.curve[6].pf > 0.01 or "contradicted" in result.warning_codes
+    local, result = finished(study | {"limit_states": {"g": "4 - y"}} | BRIEFLY, model)
+    assert (result.verdict, result.curve[6].pf) == ("not_met", pytest.approx(special.ndtr(-1), rel=0.15))
+    assert len({each["speed"] for each in local.inputs}) == 12
 
 
 def test_a_level_that_never_answers_leaves_the_verdict_open():

@@ -50,6 +50,8 @@ def test_a_remote_one_does_not():
         ({"warning_codes": ["unanswered_runs"], "interval_if_unanswered_fail": (1e-5, 9e-5)}, "met", ""),
         ({"warning_codes": ["solver_output"]}, "undecided", "may not be what its name suggests"),
         ({"warning_codes": ["unguarded_method"]}, "met", "regions that were found"),
+        ({"method": "auto"}, "met", "no trial tested it"),
+        ({"warning_codes": ["contradicted", "dropped_variance"]}, "undecided", "left out. See the warning. Some runs"),
     ],
 )
 def test_each_verdict_says_why(changes, verdict, reason):

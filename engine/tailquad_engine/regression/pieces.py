@@ -75,7 +75,7 @@ def with_a_regime(fit: Fit) -> Residuals | None:
     logs, (misses, variances) = fit.data.readings.features.logs, fit.misses
     squares = fit.left**2 if fit.residuals.regime else misses**2 / variances
     regime = scanned(logs, np.sqrt(squares.mean(axis=0)))
-    return regime and replace(Residuals.usual(logs.shape[1]), regime=regime)
+    return replace(Residuals.usual(logs.shape[1]), regime=regime) if regime else None
 
 
 def shares_of(fit: Fit) -> Array:

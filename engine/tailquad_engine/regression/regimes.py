@@ -97,7 +97,8 @@ def _flat(directions: Array, edges: Array, logs: Array) -> Array:
 
 def scanned(points: Array, misses: Array) -> Regime | None:
     """Where the runs miss by far more than elsewhere, if they do. Each further slab narrows it down."""
-    squares, is_inside, slabs = misses**2 + 1e-5 * np.mean(misses**2) + 1e-100, np.ones(len(points), dtype=bool), []
+    squares, is_inside = misses**2 + 1e-5 * np.mean(misses**2) + 1e-100, np.ones(len(points), dtype=bool)
+    slabs: list[tuple[Array, Array]] = []
     while len(slabs) < _MOST_SLABS and is_inside.sum() > 4:
         direction, edges, gain = _best_slab(points, squares, is_inside)
         if gain < (_COST_OF_A_SLAB if slabs else _TELLING):

@@ -103,7 +103,7 @@ def curve_figures(study: Study, levels: Sequence[Estimate]) -> dict[str, Any]:
     curves, section, figures = _curves(levels), study.document.curve, dict[str, Any]()
     if study.target_pf and _has_one_parameter(levels) and not _is_crossed(levels, study.target_pf):
         figures["crossings"] = []
-    elif study.target_pf and curves:
+    elif study.target_pf and curves and (~curves[0].is_bound).sum() > 1:
         figures["crossings"] = curves[0].crossings(study.target_pf).tolist() or None
     if curves and section and section.fragility:
         figures["fragility"] = _fragility(curves[0])

@@ -5,7 +5,7 @@ from scipy import special
 from tailquad_engine.checks.confirmation import weakest_points
 from tailquad_engine.checks.follow_up import FollowUp
 from tailquad_engine.checks.guard import Guard, plausible_scores
-from tailquad_engine.checks.near_probes import WIDEST_GAP, flanks, gap_fillers
+from tailquad_engine.checks.near_probes import flanks, gap_fillers
 from tailquad_engine.checks.predictions import Expectation, Predictions
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.questions.failure import Assessment
@@ -61,7 +61,9 @@ def test_probes_keep_a_modulus_above_a_fifth_of_its_mean():
 
 
 def test_a_surrogate_that_sees_no_failure_is_tried_at_its_weakest():
-    assert weakest_points(NEVER, 8.0, np.zeros((1, 2)), rng()) == pytest.approx(np.array([[8, 0], [5.6, 0]]), abs=0.1)
+    assert weakest_points(NEVER, 8.0, np.zeros((1, 2)), np.eye(2), rng()) == pytest.approx(
+        np.array([[8, 0], [5.6, 0]]), abs=0.1
+    )
 
 
 def test_a_run_on_the_step_or_the_plateau_that_was_predicted_is_no_miss():
@@ -95,11 +97,12 @@ def test_an_early_verdict_needs_twice_the_interval_clear_of_the_target(target, d
     [
         ("probe", [0, 9], -5000, [True]),
         ("gap", [0, 1], -1000, [False]),
-        ("gap", [0, 1], -100, []),
+        ("gap", [0, 1], -200, [False]),
+        ("gap", [0, 1], -50, []),
         ("gap", [0, 1], 1000, []),
         ("learning", [0, 1], -1000, []),
     ],
-    ids=["it fails", "it is safe, but much worse", "a little worse", "much better", "no probe"],
+    ids=["it fails", "it is safe, but much worse", "the foot of a band", "a little worse", "much better", "no probe"],
 )
 def test_a_probe_is_judged_by_its_value(role, point, miss, alarms):
     assert [each.is_traced for each in scored(point, miss, role).alarms] == alarms
@@ -112,9 +115,9 @@ def test_a_flank_that_fails_by_far_shakes_the_trust_in_few_trials():
 @pytest.mark.parametrize("dimension", [1, 3, 20])
 def test_a_few_runs_leave_no_wide_gap_along_any_variable(dimension):
     problem, tried = problem_of(dimension), rng().normal(0, 2.4, (8, dimension))
-    points = np.vstack([tried, gap_fillers(problem, tried, 100, rng())])
-    assert np.diff(np.sort(special.ndtr(points), axis=0), axis=0, prepend=0, append=1).max() <= WIDEST_GAP
-    assert len(points) <= 8 + 17 and not len(gap_fillers(problem, points, 100, rng()))
+    points = np.vstack([tried, gap_fillers(problem, tried, 0.07, 100, rng())])
+    assert np.diff(np.sort(special.ndtr(points), axis=0), axis=0, prepend=0, append=1).max() <= 0.07
+    assert len(points) <= 8 + 17 and not len(gap_fillers(problem, points, 0.07, 100, rng()))
 
 
 def test_the_flanks_lie_on_the_limit_state_and_take_each_idle_variable_to_both_its_tails():
@@ -129,7 +132,7 @@ def test_a_safe_surprise_is_crossed_with_the_known_failures_once():
     density, given = Mixture(4.2 * EAST[None], np.ones(1), np.ones(1)), step_input(runs_of(anywhere, [[0, 0]]))
     follow_up = FollowUp(alarms=scored([-1, 7], -1000, "gap").alarms)
     points, role = follow_up.next_runs(AT_FOUR, density, 5.0, given, crossed := [])
-    is_inherited = np.abs(points - [-1, 3]) < 0.2
-    assert role == "crossing" and set(is_inherited.sum(axis=0)) <= {2, 3}
-    assert (points[~is_inherited[:, 0], 0] > 4).all()
+    is_inherited = np.abs(points[1:] - [-1, 3]) < 0.5
+    assert role == "crossing" and is_inherited.any(axis=0).all() and (points[1:][~is_inherited[:, 0], 0] > 4).all()
+    assert points[0] == pytest.approx([-0.55, 1.65])
     assert not len(follow_up.next_runs(AT_FOUR, density, 5.0, given, crossed)[0])

@@ -16,7 +16,7 @@ from tests.support.studies import formula_study, numbers_of, plane, plane_field,
 
 home = Path(tempfile.mkdtemp())
 operations = Operations(Settings(home=home))
-operations.verify(run_to_end(operations, verified := submit(operations, plane())).id, 30)
+operations.verify(run_to_end(operations, verified := submit(operations, plane())).id, 90)
 run_to_end(operations, verified)
 for name, rounds in (("auto", 1), ("sbalq", 1), ("bal-ls", 2), ("importance-sampling", 1)):
     study_id = submit(operations, script_study(home / name, method={"name": name}))

@@ -1,0 +1,163 @@
+"""Studies whose answers, explanations or checks once claimed more than their runs had shown."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+from scipy.spatial.distance import pdist
+
+import tailquad
+from benchmarks.catalogue import benchmark
+from tailquad_engine.problem.ask_tell import Estimate
+from tailquad_study.definition.study import parse_study
+from tailquad_study.results.curves import curve_figures, doubts_about_curve, telling_levels
+from tests.support.store import run_to_end, submit
+from tests.support.studies import STANDARD, finished, standard_normals
+
+BRIEFLY = {"method": {"checks": "none"}}
+
+
+def lognormal(median, sigma_ln):
+    return {"distribution": "lognormal", "median": median, "sigma_ln": sigma_ln}
+
+
+PIER = {
+    "parameters": {"Sa": {"values": [0.1, 0.2, 0.4, 0.8, 1.6, 3.2]}},
+    "variables": {"mass": lognormal(1, 0.2), "record": lognormal(1, 0.3), "limit": lognormal(1.05, 0.25)},
+    "model": {"adapter": "manual", "inputs": ["mass", "record", "Sa"]},
+    "limit_states": {"collapse": "limit - drift"},
+    "curve": {"fragility": True, "hazard": [[0.02, 5e-2], [0.1, 3e-3], [0.4, 1.1e-4], [1.6, 1.1e-6], [3.2, 5e-8]]},
+} | BRIEFLY
+
+
+def pier(x):
+    return {"drift": x["Sa"] * x["mass"] * x["record"]}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["chimney_lock_in", "wheel_over_a_hole", "chloride_pitting"])
+def test_a_band_or_a_wedge_that_holds_most_of_pf_is_found(name):
+    problem = benchmark(name)
+    result = finished(problem.study | {"method": {"max_calls": 200}}, problem.model)[1]
+    assert result.pf == pytest.approx(problem.reference_pf, rel=0.2 if result.status == "converged" else 1.0)
+
+
+@pytest.mark.slow
+def test_a_curve_is_verified_where_its_rate_comes_from_and_has_one_importance(operations):
+    result = run_to_end(operations, study_id := submit(operations, PIER), pier)
+    squares = np.array([0.2, 0.3, 0.25]) ** 2
+    assert [*result.importance.values()] == pytest.approx(squares / squares.sum(), abs=0.02)
+    assert result.importance == {
+        name: each.importance for name, each in operations.analysis(study_id).variables.items()
+    }
+    operations.verify(study_id)
+    check = run_to_end(operations, study_id, pier).verification
+    assert check.agrees and {"Sa": 0.8} in check.levels and {"Sa": 3.2} not in check.levels
+    assert "Only these levels were checked" in check.summary and "Verified at some levels" in operations.report(
+        study_id
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "chosen"),
+    [
+        ({}, [0.4, 0.8, 1.6]),
+        ({"curve": {"fragility": True}}, [0.8, 1.6]),
+        ({"curve": None, "target_beta": 3}, [0.2, 0.4]),
+        ({"curve": None}, [0.8]),
+    ],
+)
+def test_the_levels_to_check_are_those_that_the_answers_rest_on(keys, chosen):
+    levels = [Estimate(special.ndtr(math.log(x / 1.05) / 0.44), at=(x,)) for x in PIER["parameters"]["Sa"]["values"]]
+    assert [each.at[0] for each in telling_levels(parse_study(PIER | keys), levels)] == chosen
+
+
+def test_levels_at_which_failure_is_certain_count_in_the_fragility_and_the_rate():
+    """A rare defect fails at any level, and everything else at about 0.5."""
+    hazard, values = [[0.02, 1e-1], [0.1, 1e-2], [0.5, 2e-4], [3, 1e-8]], [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6]
+    study = parse_study(
+        PIER | {"parameters": {"Sa": {"values": values}}, "curve": {"fragility": True, "hazard": hazard}}
+    )
+    curve = tuple(
+        Estimate(1.0 if x > 0.5 else 1.35e-3 * special.ndtr(math.log(x / 0.05) / 0.3), at=(x,)) for x in values
+    )
+    figures = curve_figures(study, curve)
+    lower, upper = figures["annual_rate"]["interval"]
+    assert 0.4 < figures["fragility"]["median"] < 0.65 and lower < 2.31e-4 < upper
+    assert figures["annual_rate"]["rate"] == pytest.approx(2.31e-4, rel=0.15)
+    assert "coarse_curve" in [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))]
+
+
+def test_sure_levels_do_not_bend_a_lognormal_fragility():
+    values = [0.01, 0.4, 0.5, 0.63, 0.8, 30.0]
+    curve = tuple(Estimate(special.ndtr(math.log(x / 0.55) / 0.2), at=(x,)) for x in values)
+    fragility = curve_figures(parse_study(PIER | {"parameters": {"Sa": {"values": values}}}), curve)["fragility"]
+    assert fragility == pytest.approx({"median": 0.55, "dispersion": 0.2, "misfit": 0}, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_design_that_is_safe_only_past_a_jump_is_not_called_impossible():
+    def model(x):
+        return {"stress": x["moment"] / (x["b"] + 0.002 * x["t"]) * (1.6 if x["t"] < 4.5 else 1)}
+
+    study = {
+        "target_beta": 3.8,
+        "parameters": {"b": {"lower": 1, "upper": 3}, "t": {"lower": 4, "upper": 12}},
+        "design": {"minimise": "10 * b + t"},
+        "variables": {"moment": lognormal(100, 0.15), "fy": lognormal(100, 0.07)},
+        "model": {"inputs": ["moment", "b", "t"]},
+        "limit_states": {"g": "fy - stress"},
+        "method": {"checks": "none", "max_calls": 100},
+    }
+    result = finished(study, model)[1]
+    beta = math.log(100 / model({"moment": 100, **result.design.parameters})["stress"]) / math.hypot(0.15, 0.07)
+    assert "no_safe_design" not in result.warning_codes and (result.verdict != "met" or beta > 3.77)
+
+
+def test_a_correlated_resistance_is_one_by_its_effect():
+    variables = {
+        "R": {"distribution": "normal", "mean": 200, "std": 10, "fractile": 0.05},
+        "S": {"distribution": "normal", "mean": 100, "std": 30, "fractile": 0.98},
+    }
+    study = {"variables": variables, "correlations": [{"between": ["R", "S"], "pearson": 0.6}]}
+    factor = tailquad.estimate(study | {"limit_states": {"g": "R - S"}} | BRIEFLY).analysis.partial_factors["R"]
+    assert (factor.acts_as, factor.factor) == ("resistance", pytest.approx(183.55 / 212.5, rel=2e-3))
+
+
+def test_an_output_that_the_runs_have_not_shown_has_no_sobol_index():
+    def model(x):
+        return {"u": x["p"] + x["a"] / 2, "w": (1 + 0.1 * x["c"] ** 4) * math.sin(x["a"]) + 7 * math.sin(x["b"]) ** 2}
+
+    angle = {"distribution": "uniform", "lower": -math.pi, "upper": math.pi}
+    study = {
+        "variables": {"a": angle, "b": angle, "c": angle, "p": STANDARD},
+        "limit_states": {"g": "4.5 - u", "h": "200 - w"},
+    }
+    sobol = tailquad.estimate(study | {"method": {"checks": "none", "max_calls": 32}}, model).analysis.sobol
+    index = sobol["u"]["p"]
+    assert "w" not in sobol and abs(index.first - 1 / (1 + math.pi**2 / 12)) < index.doubt < 0.1
+
+
+@pytest.mark.parametrize("strength", [4.0, 40.0], ids=["it can fail", "it cannot"])
+def test_no_two_runs_differ_only_in_what_the_model_does_not_read(strength):
+    study = {"variables": standard_normals(4), "model": {"inputs": ["x1", "x2"]}}
+    study |= {"limit_states": {"g": f"{strength} + x3 - y", "h": f"{strength + 0.5} + x4 - y"}}
+    local, result = finished(study, lambda x: {"y": 0.1 * x["x1"] + 0.05 * max(x["x2"] - 2, 0)})
+    assert result.status == "converged" and pdist(np.array(local.points)[:, :2]).min() > 1e-3
+
+
+def test_the_checklist_says_what_was_tested():
+    study = {"variables": standard_normals(2), "limit_states": {"g": "3.5 - x1 - 0.1 * x2**2"}, "target_beta": 3}
+    result = tailquad.estimate(study)
+    pf = integrate.quad(lambda x: special.ndtr(0.1 * x * x - 3.5) * math.exp(-x * x / 2), -9, 9)[0] / math.sqrt(
+        2 * math.pi
+    )
+    assert (result.verdict, result.verdict_reason, result.pf) == ("met", "", pytest.approx(pf, rel=0.15))
+    assert {each.name: each.outcome for each in result.checklist} == dict.fromkeys(
+        ("Solver runs", "Trials", "Search"), "holds"
+    )
+    assert f"{result.trials} runs were predicted" in str(result) and f"{result.probes} probes" in str(result)
+    unchecked = tailquad.estimate(study | BRIEFLY)
+    assert (unchecked.verdict, unchecked.checklist[2].outcome) == ("met", "reserved")
+    assert "no search" in unchecked.verdict_reason
