@@ -61,6 +61,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", default=[], choices=_KINDS, metavar="KIND", help=", ".join(_KINDS))
     parser.add_argument("--without", nargs="+", default=[], choices=_KINDS, metavar="KIND")
+    parser.add_argument("--narrow", action="store_true", help="bands and wedges that few ordinary runs show")
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="method settings")
     parser.add_argument("--off", nargs="+", default=[], choices=ABLATIONS, metavar="NAME", help=", ".join(ABLATIONS))
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -82,11 +83,11 @@ def _seeds(options: argparse.Namespace) -> list[int]:
 
 def main() -> None:
     options = _arguments()
-    seeds, method = _seeds(options), {"batch_size": 4, "max_calls": 200, "tolerance": 0.05, **settings_of(options.set)}
+    seeds, method = _seeds(options), {"max_calls": 200, **settings_of(options.set)}
     drawing = [path for path in _HERE.glob("*.py") if path.stem not in ("__main__", "trials")]
     ground = _hash([*drawing, *(_HERE.parent / "structures" / name for name in ("reference.py", "structure.py"))])
     code = [path for each in (tailquad_engine, tailquad_study) for path in Path(each.__path__[0]).rglob("*.py")]
-    folder = options.results / f"ground-{ground}"
+    folder = options.results / f"ground-{ground}{'-narrow' * options.narrow}"
     folder.mkdir(parents=True, exist_ok=True)
     settings = json.dumps([method, sorted(options.off)], sort_keys=True)
     path = folder / f"trials-{_hash([*code, _HERE / 'trials.py'], settings)}.jsonl"
@@ -94,7 +95,7 @@ def main() -> None:
         stored = (Trial(**json.loads(line)) for line in path.read_text().splitlines() if line.endswith('"}'))
         done = {each.seed: each for each in stored}
         futures = [
-            pool.submit(run_without, options.off, run_trial, seed, method, folder / "truths")
+            pool.submit(run_without, options.off, run_trial, seed, method, folder / "truths", options.narrow)
             for seed in seeds
             if seed not in done
         ]

@@ -96,10 +96,10 @@ class Draw:
         return -self.response.trigger(x) / np.maximum(-1 / self.reserve(x) - 1, 1e-6)
 
 
-def draw(seed: int) -> Draw:
+def draw(seed: int, narrow: bool = False) -> Draw:
     kinds, rng = Kinds.of(seed), np.random.default_rng([31, seed])
     family = (families.truss, families.frame, families.girder)[rng.integers(3)](int(rng.choice(_COUNTS)), rng)
-    response = responses.KINDS[kinds.response](rng, list(family.inputs))
+    response = (responses.NARROW if narrow else responses.KINDS)[kinds.response](rng, list(family.inputs))
     drawn = inputs.draw_inputs(family.inputs | response.variables, kinds.inputs, rng)
     decades = min(int(rng.choice(_DECADES)), _MOST_DECADES_IF_FITTED if "fitted" in kinds.inputs else 99)
     sample = drawn.at(rng.standard_normal((4000, drawn.dimension)))

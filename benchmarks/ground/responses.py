@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,9 +105,9 @@ def _no_answers(rng: np.random.Generator, _: Sequence[str]) -> Response:
     return Response(output, float(soften(1.0)), model_keys={"on_error": "failure"})
 
 
-def _bands(rng: np.random.Generator, _: Sequence[str]) -> Response:
+def _bands(rng: np.random.Generator, _: Sequence[str], widths: tuple[float, float] = (0.04, 0.12)) -> Response:
     """Resonance at an ordinary speed."""
-    centre, width, shown = rng.uniform(0.45, 1.7), rng.uniform(0.04, 0.12), _peak_or_field(rng)
+    centre, width, shown = rng.uniform(0.45, 1.7), rng.uniform(*widths), _peak_or_field(rng)
     return Response(
         lambda use, _: shown(use),
         variables={"speed": var("weibull", 1.0, 0.45)},
@@ -114,9 +115,9 @@ def _bands(rng: np.random.Generator, _: Sequence[str]) -> Response:
     )
 
 
-def _wedges(rng: np.random.Generator, _: Sequence[str]) -> Response:
+def _wedges(rng: np.random.Generator, _: Sequence[str], ages: tuple[float, float] = (0.42, 0.65)) -> Response:
     """Corrosion must start early and also run fast. At the means it has not begun."""
-    age, shown = rng.uniform(0.35, 0.65), _peak_or_field(rng)
+    age, shown = rng.uniform(*ages), _peak_or_field(rng)
     return Response(
         lambda use, _: shown(use),
         variables={"onset": var("lognormal", 1.0, 0.45), "rate": var("lognormal", 1.0, 0.5)},
@@ -138,3 +139,5 @@ KINDS: dict[str, Callable[[np.random.Generator, Sequence[str]], Response]] = {
     "wedges": _wedges,
 }
 """Each is given the names of the structure's variables."""
+NARROW = KINDS | {"bands": partial(_bands, widths=(0.004, 0.012)), "wedges": partial(_wedges, ages=(0.28, 0.39))}
+"""The output shows these in 0.3% to 3% of ordinary runs, and the others in more."""

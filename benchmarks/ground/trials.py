@@ -53,8 +53,8 @@ def question_of(seed: int, drawn: Draw, cache: Path) -> Question:
     return _QUESTION.validate_json(path.read_bytes())
 
 
-def run_trial(seed: int, method: Mapping[str, Any], cache: Path) -> Trial:
-    drawn = draw(seed)
+def run_trial(seed: int, method: Mapping[str, Any], cache: Path, narrow: bool = False) -> Trial:
+    drawn = draw(seed, narrow)
     question = question_of(seed, drawn, cache)
     study = {**drawn.study(question.parameters), **question.keys, "seed": seed, "method": method}
     local, started = LocalStudy.load(study, drawn.structure.run), time.process_time()
