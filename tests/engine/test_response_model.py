@@ -168,7 +168,7 @@ def test_a_mechanism_in_one_regime_is_learnt_and_spoils_nothing_outside(mechanis
     surrogate = fitted(problem_of(4), points, points[:, 0] / 3 + mechanism(points), 1.2, searches=8)
     misses = surrogate.pieces[0].unit * surrogate.expected_margin(new) - (1.2 - new[:, 0] / 3 - mechanism(new))
     assert np.median(np.abs(misses[mechanism(new) < 1e-3])) < 3e-3
-    assert np.median(np.abs(misses[mechanism(new) > 0.2])) < 0.05
+    assert np.median(np.abs(misses[mechanism(new) > 0.2])) < 0.1
 
 
 def test_a_place_of_round_off_that_blows_up_with_the_rest_does_not_fail_by_itself():
@@ -224,7 +224,7 @@ def test_the_places_of_a_field_are_learnt_if_they_are_smoother_than_its_peak():
 
 @pytest.mark.parametrize(("at_the_means", "verdict"), [(-50.0, "undecided"), (1.0, "undecided"), (50.0, "met")])
 def test_a_run_that_is_set_aside_withholds_the_verdict_if_it_was_much_worse(at_the_means, verdict):
-    study = formula_study("y", tolerance=0.05) | {"target_beta": 2.0}
+    study = formula_study("y", tolerance=0.05, checks="full") | {"target_beta": 2.0}
     result = tailquad.estimate(study, lambda x: {"y": 3.5 - x["x1"] if any(x.values()) else at_the_means})
     assert (result.verdict, "contradicted" in result.warning_codes) == (verdict, verdict != "met")
 

@@ -44,7 +44,8 @@ def test_the_power_of_random_runs_is_the_chance_that_one_falls_inside(count):
         runs = runs_of(lambda points: 4 - points[:, 0], rng(seed).standard_normal((count, 4)))
         return powers(surrogate_of((4, np.eye(4)[0])), 3e-5, runs, runs, problem_of(4))
 
-    found = {kind: np.mean([power(seed)[kind] for seed in range(8)]) for kind in ("plane", "band", "wedge")}
+    every = [power(seed) for seed in range(50)]
+    found = {kind: np.mean([each[kind] for each in every]) for kind in ("plane", "band", "wedge")}
     inside = FOLLOWED_UP * (1 - 0.97**count)
     assert found == pytest.approx({"plane": 0, "band": inside, "wedge": inside}, abs=0.04)
 
