@@ -56,6 +56,7 @@ ABLATIONS: dict[str, Switch] = {
     "flanks": _set(deciding, "flanks_wanted", lambda _: 0),
     "crossings": _set(follow_up.FollowUp, "_crossings", lambda self, surrogate, density, *_: density.centres[:0]),
     "regimes": _set(searching, "with_a_regime", lambda _: None),
+    "strays": _set(system_fitting, "new_stray", lambda *_: None),
     "follow-up": _set(follow_up, "_MOST_STENCILS", 0),
 }
 

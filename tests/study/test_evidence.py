@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 
 import tailquad
 from benchmarks.catalogue import benchmark
+from tailquad_adapters.fields import checked_outputs
 from tailquad_engine.problem.ask_tell import Estimate
 from tailquad_study.definition.study import parse_study
 from tailquad_study.results.curves import curve_figures, doubts_about_curve, telling_levels
@@ -161,3 +162,61 @@ def test_the_checklist_says_what_was_tested():
     unchecked = tailquad.estimate(study | BRIEFLY)
     assert (unchecked.verdict, unchecked.checklist[2].outcome) == ("met", "reserved")
     assert "no search" in unchecked.verdict_reason
+
+
+BAND = special.ndtr(0.75) - special.ndtr(0.5)
+GIRDER = {"variables": standard_normals(4), "limit_states": {"g": "4.2 - s"}, "model": {"adapter": "manual"}}
+
+
+def with_a_resonant_bracket(x):
+    """Its pf is that of x3 > 2.2 in the band, and of x1 > 4.2."""
+    bracket = 4.2 * math.exp(x["x3"] - 2.2) * (0.5 < x["x2"] < 0.75)
+    return checked_outputs({"s": [x["x1"], 0.9 * x["x1"], 0.5 * x["x1"], bracket + 0.01 * x["x4"]]})
+
+
+@pytest.mark.slow
+def test_a_resonance_at_a_place_that_does_not_govern_is_found():
+    result = finished(GIRDER | {"method": {"max_calls": 100}}, with_a_resonant_bracket)[1]
+    assert result.pf == pytest.approx(BAND * special.ndtr(-2.2), rel=0.2 if result.status == "converged" else 0.7)
+
+
+@pytest.mark.slow
+def test_verify_sees_every_place_whatever_the_method(operations):
+    study_id = submit(operations, GIRDER | {"method": {"name": "form"}})
+    assert run_to_end(operations, study_id, with_a_resonant_bracket).pf < 2e-5
+    operations.verify(study_id)
+    assert not run_to_end(operations, study_id, with_a_resonant_bracket).verification.agrees
+
+
+@pytest.mark.slow
+def test_a_band_with_no_answers_is_not_called_unlikely():
+    def model(x):
+        return {"s": math.nan if 0.5 < x["x2"] < 0.75 and x["x1"] > 1 else x["x1"]}
+
+    result = finished(GIRDER | {"target_beta": 3.5, "method": {"max_calls": 100}}, model)[1]
+    assert result.failed_calls and result.verdict == "undecided"
+    assert result.interval_if_unanswered_fail[1] > BAND * special.ndtr(-1) / 3
+
+
+@pytest.mark.slow
+def test_an_output_of_the_parameters_alone_is_no_plateau():
+    study = {
+        "target_beta": 3.8,
+        "parameters": {"b": {"lower": 1, "upper": 3}, "h": {"lower": 1, "upper": 3}},
+        "design": {"minimise": "b * h", "require": ["4 - b - h"]},
+        "variables": {"R": lognormal(0.253, 0.1), "S": lognormal(1, 0.2)},
+        "limit_states": {"g": "R * W - S"},
+    }
+    result = tailquad.estimate(study | BRIEFLY, lambda x: {"W": x["b"] * x["h"] ** 2})
+    b, h = result.design.parameters.values()
+    assert result.verdict == "met" and 3.8 < math.log(0.253 * b * h**2) / 0.05**0.5 < 3.85
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [([0.2, 1.5], ["coarse_curve"]), ([0.3, 0.4, 0.5], ["beyond_the_curve"]), ([0.6, 0.8, 1.0, 1.3], [])],
+)
+def test_a_fragility_needs_three_levels_and_one_near_its_median(values, codes):
+    study = parse_study(PIER | {"parameters": {"Sa": {"values": values}}, "curve": {"fragility": True}})
+    curve = tuple(Estimate(special.ndtr((x - 1) / 0.22), at=(x,)) for x in values)
+    assert [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))] == codes

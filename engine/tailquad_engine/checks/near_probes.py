@@ -15,7 +15,7 @@ _LIKELY = 3.0
 _SCORES = np.linspace(-_LIKELY, _LIKELY, 121)
 _WIDTH = 2.0
 """The standard deviation of the variables that a probe is free to choose."""
-_FLANKS = 6
+_FLANKS, _SPOKES = 6, 6
 _INHERITED = 0.65
 _NUDGES, _INWARD, _IN_A_TAIL = np.array([0.03, 0.07, 0.15, 0.3]), 0.55, 1.5
 
@@ -72,6 +72,14 @@ def crossings(problem: Problem, point: Array, margin: Margin, density: Mixture, 
     crossed = np.where(is_own, own + _NUDGES[:, None] * rng.standard_normal(others.shape), others)
     inward = _INWARD * own if np.abs(own * is_read).max() > _IN_A_TAIL else own[:0]
     return _plausible(problem, np.vstack([inward, crossed[: len(crossed) - len(inward)]]))
+
+
+def spokes(problem: Problem, point: Array) -> Array:
+    """From a run at which a place strayed. Each takes a few variables to one end, to see how large that can grow."""
+    read, hub = list(problem.read_by_model), problem.inputs.correlate(point[None])
+    steps = np.zeros((min(len(read), _SPOKES), problem.dimension))
+    steps[np.arange(len(read)) % len(steps), read] = 1.0
+    return _plausible(problem, np.vstack([np.where(steps, end, hub) for end in (-_LIKELY, _LIKELY)]))
 
 
 def _failing(margin: Margin, density: Mixture, count: int, rng: np.random.Generator) -> Array:

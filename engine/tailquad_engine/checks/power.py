@@ -6,6 +6,7 @@ from scipy import special
 from tailquad_engine.arrays import Array, unit_rows
 from tailquad_engine.checks.guard import Guard
 from tailquad_engine.problem.ask_tell import Observations, Problem, Stream
+from tailquad_engine.surrogate.strays import ORDINARY
 from tailquad_engine.surrogate.system import SystemSurrogate
 
 SHOWN_IN = 0.03
@@ -16,8 +17,6 @@ NO_ROOM_TO_DOUBLE = 0.4
 """At this pf, a hidden region as likely again would hardly fit."""
 _REGIONS = 600
 _TILT = 0.3
-_ORDINARY = 5.0
-"""With a variable farther out, a run is predicted too roughly for a band to show in it."""
 
 
 def powers(
@@ -35,7 +34,7 @@ def powers(
     left, at_first = (Guard.of(surrogate, pf, each, problem, problem.random(Stream.POWER)) for each in (safe, safe[:0]))
     found = {
         "plane": 1 - len(left.unchecked) / max(len(at_first.unchecked), 1),
-        "band": _of_bands(scores[np.abs(scores).max(axis=1) < _ORDINARY], rng),
+        "band": _of_bands(scores[np.abs(scores).max(axis=1) < ORDINARY], rng),
         "wedge": _of_wedges(scores, rng),
     }
     return {kind: FOLLOWED_UP * share for kind, share in found.items()}

@@ -18,10 +18,10 @@ from tailquad_engine.problem.state import StatePart
 from tailquad_engine.surrogate.limit_states import LimitState
 from tailquad_engine.surrogate.system import SystemSurrogate
 
-Role = Literal["learning", "trial", "confirmation", "probe", "gap", "flank", "crossing", "stencil"]
+Role = Literal["learning", "trial", "confirmation", "probe", "gap", "flank", "crossing", "spoke", "stencil"]
 """Why a run was asked for. The glossary explains each."""
 
-_PROBES = "probe", "gap", "flank", "crossing"
+_PROBES = "probe", "gap", "flank", "crossing", "spoke"
 _WORST_MISS = 3.0
 _SCORES = np.array([-_WORST_MISS, -Z95, -1.0, 0.0, 1.0, Z95, _WORST_MISS])
 _KEPT = 200
@@ -90,6 +90,7 @@ class Predictions(StatePart):
     unanswered_probes: int = 0
     probes: int = 0
     flanks: int = 0
+    spokes: int = 0
     crossed: list[int] = Field([])
     """The keys of the surprises that have been crossed with the known failures."""
     was_shaken: bool = False
@@ -109,6 +110,7 @@ class Predictions(StatePart):
             return
         self.probes += len(points) * (role in _PROBES)
         self.flanks += len(points) * (role == "flank")
+        self.spokes += len(points) * (role == "spoke")
         expected = [_expectations(each, points) for each in surrogate.limit_states if each.formula]
         for row, key in enumerate(keys_of(points)):
             trial = trials[row] if role == "trial" else None
@@ -143,7 +145,8 @@ class Predictions(StatePart):
 def _expectations(limit_state: LimitState, points: Array) -> list[Expectation]:
     formula = limit_state.formula
     assert formula is not None
-    margins = formula.unit * np.maximum.accumulate(formula.outcomes(points, _SCORES), axis=1)
+    outcomes = np.min([each.outcomes(points, _SCORES) for each in (formula, *limit_state.strays)], axis=0)
+    margins = formula.unit * np.maximum.accumulate(outcomes, axis=1)
     slopes = formula.unit * np.sqrt(squared_norms(value_and_gradient(formula.mean, points)[1]))
     pairs = zip(margins.tolist(), slopes.tolist(), strict=True)
     return [Expectation(margins=own, slope=slope, may_jump=bool(limit_state.gate)) for own, slope in pairs]

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from tailquad_engine.arrays import Array
+from scipy import special
+
+from tailquad_engine.arrays import Array, squared_norms
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.problem.ask_tell import StepInput
 from tailquad_engine.questions.acquisition import choose_runs
@@ -21,6 +23,8 @@ class Silence:
     density: Mixture
     assessment: Assessment
     """Of pf, if no answer means failure."""
+    unexplained: float
+    """The chance of lying as far out as the likeliest run with no answer that the surrogate cannot account for."""
 
     @classmethod
     def of(cls, surrogate: SystemSurrogate, given: StepInput) -> "Silence":
@@ -28,12 +32,15 @@ class Silence:
         surrogate = with_silence(surrogate, given.problem, given.observations)
         flipped = mostly_fails(surrogate, given.problem.dimension, rng)
         density = importance_density(surrogate, points, flipped, rng)
-        return cls(surrogate, density, integrate_failure(surrogate, density, flipped, rng))
+        silent, basis = points[~given.observations.answered], given.problem.model_basis
+        denied = silent[surrogate.limit_states[-1].mean(silent) > 0]
+        unexplained = float(special.chdtrc(len(basis), squared_norms(denied @ basis.T)).max(initial=0.0))
+        return cls(surrogate, density, integrate_failure(surrogate, density, flipped, rng), unexplained)
 
     def interval(self, own: Assessment) -> tuple[float, float]:
         """Signs alone make a rough surrogate, so the upper end is taken twice as far out."""
         (lower, upper), pf = self.assessment.interval, self.assessment.pf
-        most = pf + max(2 * (upper - pf), self.assessment.far_above)
+        most = pf + max(2 * (upper - pf), self.assessment.far_above, self.unexplained)
         return max(lower, own.interval[0]), min(max(most, own.interval[1]), 1.0)
 
     def next_runs(self, own: Assessment, given: StepInput, count: int, spent: int) -> Array:

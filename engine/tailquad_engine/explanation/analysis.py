@@ -176,7 +176,8 @@ def _threshold_curves(
         rows = []
         for shift in _BETA_SHIFTS:
             level = shift * slope
-            moved = replace(limit_state, formula=limit_state.formula and replace(limit_state.formula, level=level))
+            formula, *strays = (replace(each, level=level) for each in (limit_state.formula, *limit_state.strays))
+            moved = replace(limit_state, formula=formula, strays=strays)
             shifted = replace(
                 surrogate, limit_states=[moved if each is limit_state else each for each in surrogate.limit_states]
             )

@@ -59,7 +59,7 @@ def _outputs(
 ) -> Iterator[tuple[str | int, FormulaPiece, ResponseModel]]:
     """A field is taken at the place that governs at the design point. One that jumps is known on one side only."""
     for column, fitted in zip(problem.system.members, surrogate.limit_states, strict=False):
-        if (piece := fitted.formula) is None or fitted.gate:
+        if (piece := fitted.formula) is None or fitted.gate or fitted.strays:
             continue
         place, labels = piece.governing(design_point[None]), piece.formulation.labels
         models = piece.field.at(place) if piece.field else piece.responses

@@ -39,6 +39,7 @@ Code = Literal[
     "settled",
     "solver_output",
     "stopped_at_verdict",
+    "stray_place",
     "unanswered_runs",
     "unchecked",
     "unchecked_directions",

@@ -35,3 +35,6 @@ class Formulation:
     @property
     def places(self) -> int:
         return max((response.values.shape[1] for response in self.responses), default=1)
+
+    def label(self, place: int) -> str:
+        return self.labels[place] if self.labels else str(place)

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailquad_engine.arrays import Array, unit_rows
+from tailquad_engine.arrays import Array, Indices, unit_rows
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.integrators.adaptive import SAMPLES, Mixture
 from tailquad_engine.integrators.design_points import onto_limit_state, value_and_gradient
+from tailquad_engine.problem.formulations import Formulation
 from tailquad_engine.surrogate.formula_pieces import FormulaPiece
 from tailquad_engine.surrogate.places import missed_places, runners_up
 from tailquad_engine.surrogate.system import SystemSurrogate
@@ -82,14 +83,17 @@ def governing_places(
     points, weights = points[fails], ratios[fails] / (ratios[fails].sum() + 1e-300)
     failing = np.array([fitted.mean(points) <= 0 for fitted in surrogate.limit_states])
     shares = weights * failing / np.maximum(failing.sum(axis=0), 1)
-    named = {index: _heaviest(piece, points, shares[index]) for index, piece in fields.items()}
+    named = {
+        index: _heaviest(surrogate.limit_states[index].governing(points), shares[index], piece.formulation)
+        for index, piece in fields.items()
+    }
     return {index: places for index, places in named.items() if places}
 
 
-def _heaviest(piece: FormulaPiece, points: Array, weights: Array) -> dict[str, float]:
-    shares, labels = np.bincount(piece.governing(points), weights), piece.formulation.labels
+def _heaviest(places: Indices, weights: Array, formulation: Formulation) -> dict[str, float]:
+    shares = np.bincount(places, weights)
     heaviest = [place for place in np.argsort(-shares)[:_PLACES_NAMED] if shares[place] >= _LEAST_SHARE]
-    return {labels[place] if labels else str(place): float(shares[place]) for place in heaviest}
+    return {formulation.label(place): float(shares[place]) for place in heaviest}
 
 
 def importance(

@@ -132,6 +132,11 @@ class Optimiser:
         """Of the bounds, as far as the requirements allow them. The safest first."""
         return sorted(map(self._on_the_sphere, self._corners), key=lambda each: each.shortfall)
 
+    def safest(self, start: Array) -> Choice:
+        """Wherever it lies, as on the edge of a requirement."""
+        found = replace(self, betas=self.betas + 1).anywhere(start).values
+        return self._on_the_sphere(self.variation.snapped(found.copy()))
+
     def toward(self, safe: Choice, cheaper: Array) -> Choice:
         """As far along the line between them as stays safe on the sphere. Bisection does not mind a jump."""
         for _ in range(_HALVINGS * (safe.shortfall <= 0)):

@@ -25,8 +25,11 @@ def surrogate_in(view: View, surrogate: SystemSurrogate, runs: Array, rng: np.ra
     """`runs` are points of the envelope."""
     points = np.clip(view.back(runs), -REACH, REACH)
     limit_states = [each.seen_in(view, points, rng) for each in surrogate.limit_states]
-    contradicting = [np.clip(view.back(each[None])[0], -REACH, REACH) for each in surrogate.contradicting]
-    return replace(surrogate, limit_states=limit_states, contradicting=contradicting)
+    contradicting, straying = (
+        [np.clip(view.back(each[None])[0], -REACH, REACH) for each in own]
+        for own in (surrogate.contradicting, surrogate.straying)
+    )
+    return replace(surrogate, limit_states=limit_states, contradicting=contradicting, straying=straying)
 
 
 def observations_in(

@@ -29,11 +29,11 @@ _FAR = 300.0
 
 
 def fit_classifier(points: Array, positive: Mask) -> Classifier:
-    """The marginal likelihood chooses the boundary: a graph over a plane, any curve or mere chance."""
+    """The marginal likelihood chooses the boundary: a graph over a plane, any curve, a band or mere chance."""
     dimension = points.shape[1]
     sloping = np.array([4.0, *np.full(dimension, dimension**-0.5)])
 
-    def free(length: float, amplitude: float, trend_std: Array, blur: float) -> Classifier:
+    def free(length: Array | float, amplitude: float, trend_std: Array, blur: float) -> Classifier:
         prior = Prior(SQUARED_EXPONENTIAL, np.full(dimension, length * math.sqrt(dimension)), amplitude, 0.0, trend_std)
         return _given_signs(GaussianProcess(prior, points[:1], np.zeros(1), 1e12), points, positive, blur)
 
@@ -48,6 +48,9 @@ def fit_classifier(points: Array, positive: Mask) -> Classifier:
         free(1.5, 2.0, sloping, _SHARP),
         free(4.0, 0.02, np.array([2.0, *np.full(dimension, 1e-3)]), 1.0),
     ]
+    if (band := _band(points, positive)) is not None:
+        found = free(band / math.sqrt(dimension), 2.0, sloping, _SHARP)
+        others.append(replace(found, log_chance=found.log_chance - math.log(dimension)))
     best = max(others, key=lambda fit: fit.log_chance)
     # Signs leave the scale free, and a normal approximation reads that as doubt about even the surest point.
     surest = points[np.abs(best.process.mean(points)).argmax()][None]
@@ -64,6 +67,18 @@ def fit_offset(points: Array, positive: Mask, means: Array, stds: Array) -> Clas
         blank = GaussianProcess(prior, points[:1], np.zeros(1), 1e12)
         fits.append(_given_signs(blank, points, positive, _SHARP, means, stds**2))
     return max(fits, key=lambda fit: fit.log_chance)
+
+
+def _band(points: Array, positive: Mask) -> Array | None:
+    """Length scales, if the noes lie closer along one variable than chance would have it, with yeses to both sides."""
+    ranks = points.argsort(axis=0).argsort(axis=0)[~positive] / (len(points) - 1)
+    if (count := len(ranks)) < 2:
+        return None
+    widths = np.where((ranks.min(axis=0) > 0) & (ranks.max(axis=0) < 1), np.ptp(ranks, axis=0), 1.0)
+    if len(widths) * count * widths.min() ** (count - 1) > 2:
+        return None
+    across = np.arange(len(widths)) == widths.argmin()
+    return np.where(across, max(float(np.ptp(points[~positive][:, across])), 0.1), 4.0 * math.sqrt(len(widths)))
 
 
 def _slopes(process: GaussianProcess) -> Array:

@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from tailquad_engine.arrays import Array
+from tailquad_engine.arrays import Array, Mask
 from tailquad_engine.regression.fitting import LEAST_SCATTER
 from tailquad_engine.regression.gaussian_process import inverse_factor
 from tailquad_engine.regression.kernels import MATERN52
 from tailquad_engine.regression.residuals import Residuals
 from tailquad_engine.surrogate.coordinates import Coordinates
+
+_IGNORED = 1e3
+"""The noise of a run that is to teach nothing."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Blend:
     coordinates: Coordinates
     scores: Array
     """Of the runs."""
+    is_ignored: Mask | bool = False
 
     def weights(self, scores: Array) -> Array:
         return self._covariance(scores) @ self._precision
@@ -28,13 +32,19 @@ class Blend:
         """What the other runs predict of each of `(runs, places)` values."""
         return values - self._precision @ values / self._precision.diagonal()[:, None]
 
+    @property
+    def doubts(self) -> Array:
+        """The standard deviations of those predictions, up to a common factor."""
+        return np.sqrt(np.maximum(1 / self._precision.diagonal() - _IGNORED * self.is_ignored, self._usual.scatter))
+
     @cached_property
     def _usual(self) -> Residuals:
         return Residuals.usual(len(self.coordinates.variables))
 
     @cached_property
     def _precision(self) -> Array:
-        whiten = inverse_factor(self._covariance(self.scores) + self._usual.scatter * np.eye(len(self.scores)))
+        noise = self._usual.scatter + _IGNORED * self.is_ignored
+        whiten = inverse_factor(self._covariance(self.scores) + noise * np.eye(len(self.scores)))
         return whiten.T @ whiten
 
     @cached_property

@@ -23,6 +23,7 @@ _FAR_SAFE = 10.0
 """The same on the safe side, in median deviations. Also past the limit of a plateau, which hides most of the way."""
 _HALVINGS = 2.0 ** (2.0 ** np.arange(9, -3, -1))
 _FAINT_SLOPE, _NUDGE = 1e-6, 1e-3
+_SAME, _LAST_DIGITS = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Marks:
 
 def read(features: Features, values: Array, margins: Margins, first: Mask) -> tuple[Readings, Marks, Mask]:
     """Also which values are far out. `values` are `(runs, places)`, and the `first` runs are spread widely."""
-    given, values = values, _without_sentinels(values, margins)
+    values = _without_sentinels(given := _without_repeats(values, features.values), margins)
     cut = cut_off(values, margins, first)
     is_far, stairs = cut != values, Stairs.of(values.T, np.abs(margins(values)).T)
     on_floor, on_ceiling = (_plateau(values, side, margins, stairs.exist) for side in (-1, 1))
@@ -97,6 +98,21 @@ def cut_off(values: Array, margins: Margins, first: Mask) -> Array:
     for factor in _HALVINGS if past.any() else ():
         deviations = np.where(past & is_past(deviations / factor), deviations / factor, deviations)
     return np.where(past, centres + deviations / _HALVINGS[-1], np.where(is_far_safe, milder, values))
+
+
+def _without_repeats(values: Array, features: Array) -> Array:
+    """An output that reads only some variables, as a section's area does, repeats wherever runs share those.
+
+    That is no sign of a step or a plateau, so such values are set apart in their last digits.
+    """
+    values = values.copy()
+    for own in values.T:
+        levels, counts = np.unique(own, return_counts=True)
+        for level in levels[counts > 1]:
+            is_same = np.abs(features - features[(is_tied := own == level).argmax()]) < _SAME
+            if (shared := is_same[is_tied].all(axis=0)).any() and (is_same[:, shared].all(axis=1) == is_tied).all():
+                own[is_tied] *= 1 + _LAST_DIGITS * np.arange(is_tied.sum())
+    return values
 
 
 def _without_sentinels(values: Array, margins: Margins) -> Array:

@@ -19,7 +19,10 @@ from tailquad_engine.surrogate.learning import Learnt, Runs
 from tailquad_engine.surrogate.limit_states import LimitState
 from tailquad_engine.surrogate.places import narrowed
 from tailquad_engine.surrogate.rivals import formulations_of, smoothest
+from tailquad_engine.surrogate.strays import Stray, new_stray
 from tailquad_engine.surrogate.system import SystemSurrogate
+
+_MOST_STRAYS = 2
 
 
 class Memory(StatePart):
@@ -27,16 +30,23 @@ class Memory(StatePart):
 
     forms: dict[str, list[Form]] = Field({})
     """By the response's name and the limit state's."""
+    strays: dict[int, list[Stray]] = Field({})
+    """By limit state: the places that are learnt by themselves."""
 
 
 def fit(problem: Problem, observations: Observations, memory: Memory, rng: np.random.Generator) -> SystemSurrogate:
     members, fitter = problem.system.members, _Fitter(problem, observations, memory, rng)
     limit_states = [fitter.fit(index) for index in range(len(members))]
     cut_sets = tuple(tuple(members.index(column) for column in cut_set) for cut_set in problem.system.cut_sets)
-    surrogate = SystemSurrogate(limit_states, System(cut_sets), fitter.set_aside, fitter.contradicting)
-    if not problem.collapses(observations).any():
+    straying = [np.array(each.point) for own in memory.strays.values() for each in own]
+    surrogate = SystemSurrogate(limit_states, System(cut_sets), fitter.set_aside, fitter.contradicting, straying)
+    if not (collapses := problem.collapses(observations)).any():
         return surrogate
-    return with_silence(surrogate, problem, observations.only(observations.conclusive))
+    surrogate = with_silence(surrogate, problem, observations.only(observations.conclusive))
+    denied = np.flatnonzero(collapses)[surrogate.expected_margin(observations.points[collapses]) > 0]
+    fitter.set_aside.update(dict.fromkeys(denied.tolist(), SetAside.OUTLYING))
+    fitter.contradicting.extend(observations.points[denied])
+    return surrogate
 
 
 def with_silence(surrogate: SystemSurrogate, problem: Problem, observations: Observations) -> SystemSurrogate:
@@ -59,35 +69,48 @@ class _Fitter:
 
     def fit(self, index: int) -> LimitState:
         answered, formulations = self.observations.answered, formulations_of(self.problem, self.observations, index)
-        every = smoothest([self._runs(each, answered) for each in formulations])
-        formulation, held = every.formulation, answered.copy()
+        rivals = [self._runs(each) for each in formulations]
+        every, held = smoothest(rivals), answered.copy()
         held[answered] = ~(jumps := jumped(every))
-        runs = self._runs(formulation, held) if jumps.any() else every
-        keys = [f"{each.name} in {formulation.name} {index}" for each in formulation.responses]
+        runs = every.only(~jumps)
+        piece, design_points = self._piece(runs, held, f"{every.formulation.name} {index}")
+        places = rivals[0].only(~jumps)
+        strays = self.memory.strays.get(index, []) * (places.formulation.places > 1)
+        if len(strays) < _MOST_STRAYS and (stray := new_stray(places, [each.place for each in strays])):
+            self.memory.strays[index] = strays = [*strays, stray]
+        apart = [
+            replace(self._piece(places.at(at), held, f"{index} at {at}", runs.unit)[0], places=np.array([at]))
+            for at in (each.place for each in strays)
+        ]
+        coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
+        jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None
+        return LimitState(piece, jump, design_points, apart)
+
+    def _piece(self, runs: Runs, rows: Mask, name: str, unit: float | None = None) -> tuple[FormulaPiece, Array]:
+        """With its design points. `rows` says which of the observations the runs are."""
+        keys = [f"{each.name} in {name}" for each in runs.formulation.responses]
         learnt = Learnt.of(runs, [self.memory.forms.get(key, []) for key in keys], self.rng)
         self.memory.forms |= {key: [each.form for each in own] for key, own in zip(keys, learnt.ranked, strict=True)}
         for is_aside, reason in (learnt.is_outlying, SetAside.OUTLYING), (learnt.is_far, SetAside.FAR_OUT):
-            self.set_aside.update(dict.fromkeys(np.flatnonzero(held)[is_aside].tolist(), reason))
+            self.set_aside.update(dict.fromkeys(np.flatnonzero(rows)[is_aside].tolist(), reason))
 
-        piece = FormulaPiece(formulation, [], runs.inputs, runs.unit, runs.critical[:0], learnt)
-        if formulation.places == 1:
+        piece = FormulaPiece(runs.formulation, [], runs.inputs, unit or runs.unit, runs.critical[:0], learnt)
+        if runs.margins.shape[1] == 1:
             piece = replace(piece.with_places(runs.critical), field=None)
         piece, design_points = narrowed(piece, runs.points, self.rng)
         self.contradicting.extend(_contradicting(piece, runs, learnt.is_outlying | learnt.is_far))
-        coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
-        jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None
-        return LimitState(piece, jump, design_points)
+        return piece, design_points
 
-    def _runs(self, formulation: Formulation, rows: Mask) -> Runs:
-        values = [each.values if rows.all() else each.values[rows] for each in formulation.responses]
-        return Runs(formulation, self.problem.inputs, self.observations.points[rows], values)
+    def _runs(self, formulation: Formulation) -> Runs:
+        values = [each.values for each in formulation.responses]
+        return Runs(formulation, self.problem.inputs, self.observations.points, values).only(self.observations.answered)
 
 
 def _contradicting(piece: FormulaPiece, runs: Runs, is_aside: Mask) -> Array:
     if not len(points := runs.points[is_aside]):
         return points
     means, gradients = value_and_gradient(piece.mean, points)
-    found, slopes = runs.margins[is_aside].min(axis=1) / runs.unit, np.sqrt(squared_norms(gradients))
+    found, slopes = runs.margins[is_aside].min(axis=1) / piece.unit, np.sqrt(squared_norms(gradients))
     is_worse = (means > 0) & (found < means - slopes)
     # A miss that is this small is one that trials measure.
     return points[is_worse | (((means > 0) != (found > 0)) & (np.abs(found - means) > slopes / 2))]

@@ -1,7 +1,7 @@
 """From the runs to the models of the responses that one limit state uses, at any of their places."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +65,14 @@ class Runs:
     @cached_property
     def coordinates(self) -> list[Coordinates]:
         return [Coordinates(self.inputs, each.variables) for each in self.formulation.responses]
+
+    def only(self, rows: Mask) -> "Runs":
+        return (
+            self if rows.all() else replace(self, points=self.points[rows], values=[each[rows] for each in self.values])
+        )
+
+    def at(self, place: int) -> "Runs":
+        return replace(self, values=self._at(np.array([place])))
 
     def read(self, response: int, places: Indices) -> tuple[Readings, Marks, Mask]:
         features = self.coordinates[response].features(self.scores)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from tailquad_engine.arrays import Array, squared_distances
+from tailquad_engine.arrays import Array, Mask, squared_distances
 from tailquad_engine.integrators.adaptive import learn_density
 from tailquad_engine.integrators.uncertainty import Z95
 from tailquad_engine.problem.ask_tell import Estimate, StepInput
@@ -19,24 +19,30 @@ _BERTH = 0.5
 """Within about this distance of a run that gave no answer, another is not worth trying."""
 
 
+def has_an_outcome(given: StepInput) -> Mask:
+    """The runs that answered, and those that count as failures, which are part of the limit state."""
+    return given.observations.answered | given.problem.collapses(given.observations)
+
+
 @dataclass(frozen=True)
 class UnansweredRegion:
     """Where the model gives no answer, as far as the runs so far show."""
 
     points: Array
-    calls: int
+    counts: tuple[int, int]
+    """Of the study's runs with no answer, and of all its runs."""
     classifier: GaussianProcess | None = None
     blur: float = 0.0
 
     @classmethod
-    def of(cls, given: StepInput) -> "UnansweredRegion":
-        """Without the runs that count as failures, since those are part of the limit state."""
-        observations = given.observations
-        known = observations.answered | given.problem.collapses(observations)
+    def of(cls, given: StepInput, whole: StepInput | None = None) -> "UnansweredRegion":
+        """`whole` is the study, if that is one level of it."""
+        observations, known, of_all = given.observations, has_an_outcome(given), has_an_outcome(whole or given)
+        counts = int((~of_all).sum()), len(of_all)
         if known.all():
-            return cls(observations.points[:0], len(observations))
+            return cls(observations.points[:0], counts)
         fit = fit_classifier(observations.points, known)
-        return cls(observations.points[~known], len(observations), fit.process, fit.blur)
+        return cls(observations.points[~known], counts, fit.process, fit.blur)
 
     def log_chance_of_answer(self, points: Array) -> Array:
         if self.classifier is None:
@@ -71,7 +77,7 @@ class UnansweredRegion:
             return ()
         pf, (_, most) = estimate.if_unanswered_fail
         text = (
-            f"{len(self.points)} of {self.calls} runs gave no answer, and the estimate learns around them. If the "
+            f"{self.counts[0]} of {self.counts[1]} runs gave no answer, and the estimate learns around them. If the "
             f"region where they lie were failure, pf would be about {pf:.2e}. It is at most {most:.2e}. "
             'Read their logs. Where the solver did not converge, on_error = "failure" counts that as collapse.'
         )

@@ -33,6 +33,9 @@ from tailquad_study.results.result import ACTIVE
 from tailquad_study.runs.judging import Halt, NewRun, halt_after, halt_for_no_answers, judge
 from tailquad_study.runs.observing import FinishedRun, take_step
 
+_MOST_RUNS_WITH_OUTPUTS = 2000
+"""A verification reads them all in each round. Of more, it learns only the limit states."""
+
 
 def is_due(row: StudyProgress, study: Study) -> bool:
     """Round by round, a step waits for the whole batch. With `async`, for any one result."""
@@ -49,6 +52,7 @@ def advance(database: Database, study_id: str, cores: int = 1) -> None:
         study = parse_study(row.source)
         if row.status not in ACTIVE or not is_due(row, study):
             return
+        study = replace(study, is_verifying=bool(row.verifying) and row.calls <= _MOST_RUNS_WITH_OUTPUTS)
         runs: Sequence[RunPoint] = evaluations.all_of(
             connection, study_id, RunValues if study.learns_outputs else RunPoint
         )

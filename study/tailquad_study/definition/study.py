@@ -48,6 +48,8 @@ class Study:
     model_inputs: Collection[str] | None = None
     """The variables that reach the model. None for all, and until its files have been seen."""
     parametrisation: Parametrisation | None = None
+    is_verifying: bool = False
+    """Then its outputs are learnt, whatever its method."""
     """With parameters that vary, `layout` is their envelope."""
 
     def at(self, values: Mapping[str, float] | None = None) -> "Study":
@@ -68,7 +70,7 @@ class Study:
     @property
     def learns_outputs(self) -> bool:
         """A study of formulas alone stays a black box to its method."""
-        return self.method.learns_outputs and bool(self.outputs_needed)
+        return (self.method.learns_outputs or self.is_verifying) and bool(self.outputs_needed)
 
     @property
     def on_error(self) -> str:

@@ -22,7 +22,7 @@ _OF_THE_ERROR = {
     "lines_missed": "Some lines never met the limit state. Use auto.",
 }
 _UNSEARCHED = {"one_region", "unguarded_method", "unchecked"}
-_THIN = {"unchecked_directions", "untraced_failures"}
+_THIN = {"unchecked_directions", "untraced_failures", "stray_place"}
 _FOUND_ONLY = "The result holds for the failure regions that were found. tailquad verify looks for others."
 
 
@@ -105,7 +105,7 @@ def _trials(result: Result, codes: set[str]) -> Iterator[Check]:
     elif result.trials is not None:
         text = f"{result.trials} runs were predicted before they were made, and the interval comes from their misses."
         yield Check(name=name, outcome="holds", text=text if result.trials else "There is no failure region to try.")
-    elif result.method != "auto" and "unguarded_method" not in codes:
+    elif result.method != "auto" and ("unguarded_method" not in codes or result.method == "subset"):
         yield Check(name=name, outcome="holds", text="The interval comes from the scatter of real runs.")
     elif _is_verified(result):
         yield Check(name=name, outcome="holds", text="The verification has tried the surrogate.")
@@ -121,6 +121,8 @@ def _search(result: Result, codes: set[str]) -> Iterator[Check]:
         yield Check(name=name, outcome="holds", text="The verification found no further region.")
     elif codes & _UNSEARCHED:
         yield Check(name=name, outcome="reserved", text=f"There was no search for hidden regions. {_FOUND_ONLY}")
+    elif result.method == "auto" and result.status != "converged":
+        yield Check(name=name, outcome="reserved", text="The search for hidden regions has not ended.")
     elif codes & _THIN or (result.method == "auto" and not result.powers):
         yield Check(name=name, outcome="reserved", text=f"The search for hidden regions was thin. {_FOUND_ONLY}")
     elif result.powers:

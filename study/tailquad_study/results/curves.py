@@ -1,7 +1,8 @@
 """What follows from a curve over one parameter: where it crosses the target, a fragility, and an annual rate.
 
 Between the levels, beta is interpolated without overshoot, over the logarithm of a parameter that is positive. How far
-straight lines differ from that is the measure of whether the levels are close enough.
+straight lines differ from that is the measure of whether the levels are close enough. Two levels show nothing of the
+curve's shape, so a line over the parameter itself is the measure there.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,10 @@ _BEYOND = Caveat(
     "A good part of the annual rate comes from intensities beyond the curve's values or the hazard table's, "
     "where it is extrapolated or left out. Extend both.",
 )
+_FAR_MEDIAN = Caveat(
+    "beyond_the_curve",
+    "No level has a pf near one half, so the fragility's median is extrapolated, and may be far off. Add levels there.",
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class _Curve:
     """The normal scores of their pf."""
     is_bound: Mask
     is_straight: bool = False
+    is_plain: bool = False
+    """Over the parameter itself, even if it has a logarithm."""
 
     def with_bounds_placed(self) -> "_Curve":
         """Each lies where the other levels lead to, or as far beyond that as it must."""
@@ -65,7 +72,7 @@ class _Curve:
         return _continued(self._line(self.values), self.known, self._line(values), self.is_straight)
 
     def _line(self, values: Array) -> Array:
-        return np.log(values) if self.values[0] > 0 else values
+        return np.log(values) if self.values[0] > 0 and not self.is_plain else values
 
     def crossings(self, target: float) -> Array:
         grid = np.union1d(
@@ -121,10 +128,10 @@ def doubts_about_curve(study: Study, estimate: Estimate | None) -> Iterator[str]
     hazard = section.rates if section else []
     target = target if target and _is_crossed(estimate.curve, target) else None
     curve = _curves(estimate.curve)[0]
-    straight, is_fitted = replace(curve, is_straight=True), bool(section and section.fragility)
-    is_coarse = is_fitted and bool(
-        (~curve.is_bound).sum() < 2 or np.ptp(curve.leaps(curve.crossings(0.5)), axis=0).any()
-    )
+    is_shapeless, is_fitted = (~curve.is_bound).sum() < 3, bool(section and section.fragility)
+    straight = replace(curve, is_straight=True, is_plain=is_shapeless)
+    is_coarse = is_fitted and bool(is_shapeless or np.ptp(curve.leaps(curve.crossings(0.5)), axis=0).any())
+    yield from [_FAR_MEDIAN] * bool(is_fitted and (curve.known.max() < -1 or curve.known.min() > 1))
     if target and len(at := curve.crossings(target)):
         is_coarse |= np.ptp(curve.leaps(at), axis=0).any()
         is_coarse |= np.abs(curve.scores(at) - straight.scores(at)).max() > _BETA_THAT_MATTERS

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import special
 
 from tailquad_adapters import remarks
 from tailquad_adapters.decks.calculix.doubts import WHOLE_RING
@@ -15,7 +14,7 @@ from tailquad_study.definition.study import Study
 
 _MOST_WARNINGS = 30
 _FIRST_RUNS = 12
-_DROPPED_MATTERS = 1.1
+_ROUND_OFF = 1e-6
 _CODES: dict[str, Code] = {
     WHOLE_RING: "whole_ring",
     remarks.UNFINISHED: "unfinished_analysis",
@@ -76,15 +75,12 @@ def of_the_centre(study: Study, observations: Observations) -> Iterator[str]:
 
 
 def of_fields(study: Study, estimate: Estimate | None) -> Iterator[str]:
-    """A method that is not given the dropped terms cannot tell what they do. At worst they lower the weakest point."""
+    """A method that is not given the dropped terms cannot tell what they do, however little variance they have."""
     for name, field in study.document.random_fields.items():
-        if study.method.takes_scatter or estimate is None or not 0 < estimate.pf < 1:
-            return
-        shift = np.sqrt(2 * np.log(len(field.points) + 1) * (1 - field.expansion.kept))
-        if (factor := special.ndtr(special.ndtri(estimate.pf) + shift) / estimate.pf) > _DROPPED_MATTERS:
+        if estimate and not study.method.takes_scatter and field.expansion.kept < 1 - _ROUND_OFF:
             yield Caveat(
                 "dropped_variance",
-                f"The {field.expansion.terms} terms of {name} keep {field.expansion.kept:.1%} of its variance, and "
-                f"{study.method.name} leaves the rest out. If the weakest point governs, pf could be {factor:.2g} "
-                "times as large. Use auto, or raise keep.",
+                f"The {field.expansion.terms} terms of {name} leave out {100 * (1 - field.expansion.kept):.2g}% of its "
+                f"variance, and so does {study.method.name}. If the weakest point governs, or a difference between "
+                "points, pf may be many times as large. Use auto, or set keep = 1.",
             )

@@ -32,7 +32,7 @@ def _of_the_roughest(levels: list[Level], room: int) -> tuple[bool, Estimate, Ar
     rough = sorted(rough, key=lambda index: -(latest[index].cov or 0.0))[:_AT_A_TIME]
     if not rough or not whole.allowance or len(levels) <= _AT_A_TIME or whole.rng.random() < _ALL_NOW_AND_THEN:
         return None
-    if not (rough := [index for index in rough if not levels[index].standing.is_settled]):
+    if not (rough := [index for index in rough if not levels[index].is_settled]):
         return None
     pairs = zip(levels, latest, strict=True)
     curve = [Estimate(each.pf, each.cov, each.interval, at=level.view.values) for level, each in pairs]
@@ -47,13 +47,13 @@ def _of_the_roughest(levels: list[Level], room: int) -> tuple[bool, Estimate, Ar
 def _of_all(levels: list[Level], room: int) -> tuple[bool, Estimate, Array, tuple[str, ...]]:
     pending = asked = levels[0].whole.pending
     decisions: dict[int, Decision] = {}
-    unsettled = sum(not level.standing.is_settled for level in levels)
+    unsettled = sum(not level.is_settled for level in levels)
     guarded = _guarded(levels, [level.standing.assessment.pf for level in levels])
     for index in sorted(range(len(levels)), key=lambda index: _urgency(levels[index])):
         left = room - (len(asked) - len(pending))
         share = min(left, -(-room // unsettled)) if unsettled else left
         # Probes wait until every level is known, so that those of the worst can serve the others.
-        is_early = unsettled and levels[index].standing.is_settled
+        is_early = unsettled and levels[index].is_settled
         decisions[index], points = levels[index].turn(
             asked, 0 if is_early else share, index in guarded, may_end=not unsettled and len(asked) == len(pending)
         )
@@ -89,7 +89,7 @@ def _warnings(decisions: list[Decision]) -> tuple[str, ...]:
 def _urgency(level: Level) -> tuple[bool, float]:
     """Among those that are precise enough, the worst comes first: a run that is safe there is safe at the others."""
     standing = level.standing
-    if standing.is_settled:
+    if level.is_settled:
         return True, -standing.assessment.pf
     return False, -min(standing.assessment.surrogate_cov, 1e9) / standing.tolerance
 

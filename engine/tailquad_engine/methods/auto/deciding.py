@@ -9,7 +9,7 @@ from tailquad_engine.arrays import Array, repeats_a_run
 from tailquad_engine.checks.confirmation import weakest_points
 from tailquad_engine.checks.follow_up import MOST_CROSSINGS
 from tailquad_engine.checks.guard import SHARE_THAT_MATTERS, Guard
-from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers
+from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers, spokes
 from tailquad_engine.checks.power import powers
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
@@ -17,7 +17,7 @@ from tailquad_engine.inputs.nataf import REACH
 from tailquad_engine.methods.auto.assessing import ALL_BUT_SURE, Standing, precisely
 from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.methods.auto.state import AutoState
-from tailquad_engine.methods.auto.warnings import warnings_for
+from tailquad_engine.methods.auto.warnings import idle_strays, warnings_for
 from tailquad_engine.problem.ask_tell import Estimate, StepInput, Stream, Tested
 from tailquad_engine.questions.failure import NEGLIGIBLE
 from tailquad_engine.questions.governing import governing_places, importance
@@ -109,6 +109,7 @@ def _tested(standing: Standing, given: StepInput, state: AutoState, is_last: boo
     failed = runs.points[runs.evidence & (given.problem.system.margin(runs.values) <= 0)]
     surprises = int((standing.surrogate.failing(failed) == 0).sum()) if len(failed) else 0
     found = powers(standing.surrogate, max(standing.assessment.pf, NEGLIGIBLE), runs, standing.runs, given.problem)
+    surprises += len(idle_strays(standing))
     surprises += (
         len(state.follow_up.alarms) + state.follow_up.was_flat + (len(state.predictions.crossed) >= MOST_CROSSINGS)
     )
@@ -133,6 +134,9 @@ def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState
         )
     ):
         return "gap", points
+    wanted = np.vstack([given.pending[:0], *(spokes(problem, each) for each in surrogate.straying)])
+    if len(points := wanted[state.predictions.spokes :][:count]):
+        return "spoke", points
     count *= standing.is_settled or (standing.is_tried and standing.assessment.surrogate_cov < _PROBES_FROM / 2)
     count *= standing.assessment.pf < ALL_BUT_SURE
     if count and standing.needs_trials and (left := flanks_wanted(problem) - state.predictions.flanks) > 0:

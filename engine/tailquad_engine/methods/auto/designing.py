@@ -43,7 +43,7 @@ _NO_DESIGN = Caveat(
 )
 _STUCK = Caveat(
     "search_stuck",
-    "This design misses the target, but one at a corner of the bounds seems to meet it. The search did not find the "
+    "This design is not shown to meet the target, but another seems to. The search did not find the "
     "way there, as can happen if the model jumps with a parameter. Narrow the bounds, and run it again.",
 )
 
@@ -82,16 +82,17 @@ class Designer:
             pfs, uppers = np.transpose([(each.pf, (each.interval or (0, 1))[1]) for each in judged])
             excess = uppers / self.target
             is_tight = excess.max() > 1 - _SLACK or adjustment or not self._free.any()
-            if (excess.max() <= 1 and is_tight) or choice.shortfall or adjustment == _MOST_ADJUSTMENTS:
+            if (excess.max() <= 1 and is_tight) or choice.shortfall > _CLEARLY or adjustment == _MOST_ADJUSTMENTS:
                 break
             allowances = np.clip(uppers / np.maximum(pfs, 1e-300), 1.0, 2.0) * (1 + _SLACK / 2 * (1 + adjustment))
             choice = self._adjusted(np.array(level.own.values), allowances, pfs.tolist())
-        if not choice.shortfall or excess.max() <= 1:
+        if excess.max() <= 1:
             return True, estimate, pending[:0], decision.warnings
-        corners = self._optimiser(allowances).safest_corners()[:_CORNERS]
+        optimiser = self._optimiser(allowances)
+        corners = optimiser.safest_corners()[:_CORNERS]
+        is_stuck = any(each.shortfall < 0 for each in (optimiser.safest(choice.values), *corners))
         if len(points := self._at_corners(corners, room)):
             return False, estimate, points, decision.warnings
-        is_stuck = any(each.shortfall < 0 for each in corners)
         return True, estimate, pending[:0], (*decision.warnings, _STUCK if is_stuck else _NO_DESIGN)
 
     def _chosen(self, allowances: Array) -> Choice:

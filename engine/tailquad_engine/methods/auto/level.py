@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tailquad_engine.arrays import Array, keys_of
+from tailquad_engine.arrays import Array, Mask, keys_of
 from tailquad_engine.checks.predictions import Predictions, Role
 from tailquad_engine.checks.trials import Trial
 from tailquad_engine.inputs.nataf import REACH
@@ -20,9 +20,10 @@ from tailquad_engine.problem.caveats import Caveat
 from tailquad_engine.problem.variation import View
 from tailquad_engine.questions.viewing import observations_in, problem_in, surrogate_in
 from tailquad_engine.surrogate.system import SystemSurrogate
-from tailquad_engine.surrogate.unanswered import UnansweredRegion
+from tailquad_engine.surrogate.unanswered import UnansweredRegion, has_an_outcome
 
-_TRIES_AT_A_LEVEL = 3
+_TRIES_AT_A_LEVEL = 3, 8
+"""With no answer: once it is known from the others, and before that."""
 SAME_DESIGN, _KIN_ON_A_CURVE = 0.05, 0.5
 """As shares of a parameter's range."""
 
@@ -59,7 +60,11 @@ class Level:
         every = replace(self.whole.observations, points=self._points(self.whole.observations.points).clip(-8, 8))
         given = replace(self.given, observations=every)
         standing = assess(self.settings, given, self.surrogate, self._state(), self._kinship())
-        return replace(standing, unanswered=UnansweredRegion.of(self.given))
+        return replace(standing, unanswered=UnansweredRegion.of(self.given, self.whole))
+
+    @property
+    def is_settled(self) -> bool:
+        return self._is_given_up or self.standing.is_settled
 
     def turn(self, pending: Array, count: int, guarded: bool = True, may_end: bool = True) -> tuple[Decision, Array]:
         """Decides, and asks for up to `count` runs beside the `pending` ones. Both are points of the envelope."""
@@ -69,8 +74,8 @@ class Level:
         decision = decide(settings, given, self.standing, state := self._state(), guarded, may_end)
         self.own.runs_on_silence = state.runs_on_silence
         decision = replace(decision, estimate=replace(decision.estimate, at=self.view.values))
-        if decision.done and self.view.variation.goal is None:
-            return self._with_a_run_of_its_own(decision, given, count)
+        if (decision.done and self.view.variation.goal is None) or self._is_given_up:
+            return self._with_a_run_of_its_own(replace(decision, done=True), given, count)
         if decision.done or not count:
             return decision, pending[:0]
         # What a settled level leaves of the batch is of more use to another level than to its own learning.
@@ -87,6 +92,7 @@ class Level:
             self.shared.predictions.awaited[key] = noted.awaited[own_key].model_copy(update={"at": self.own.values})
             self.own.asked[key] = point
         self.shared.predictions.flanks += noted.flanks
+        self.shared.predictions.spokes += noted.spokes
         self.shared.predictions.probes += noted.probes
         return in_envelope
 
@@ -95,14 +101,25 @@ class Level:
         self._take_alarms()
         return bool(self.own.follow_up.alarms) and self.own.follow_up.may_go_on
 
-    def _with_a_run_of_its_own(self, decision: Decision, given: StepInput, count: int) -> tuple[Decision, Array]:
-        """Only a run at this very level shows that the model behaves there as its neighbours suggest."""
+    @cached_property
+    def _outcomes_here(self) -> Mask:
+        """For each run at this very level, whether it has one."""
         runs, columns = self.whole.observations, list(self.view.variation.columns)
         is_read = np.isin(columns, self.whole.problem.read_by_model)
         is_own = runs.evidence & (np.abs(runs.points[:, columns] - self.view.coordinates) * is_read < 1e-9).all(axis=1)
-        if (is_own & (runs.answered | self.whole.problem.collapses(runs))).any():
+        return has_an_outcome(self.whole)[is_own]
+
+    @property
+    def _is_given_up(self) -> bool:
+        is_silent = len(self._outcomes_here) >= _TRIES_AT_A_LEVEL[1] and not self._outcomes_here.any()
+        return is_silent and self.view.variation.goal is None
+
+    def _with_a_run_of_its_own(self, decision: Decision, given: StepInput, count: int) -> tuple[Decision, Array]:
+        """Only a run at this very level shows that the model behaves there as its neighbours suggest."""
+        runs, own = self.whole.observations, self._outcomes_here
+        if own.any():
             return decision, runs.points[:0]
-        if is_own.sum() >= _TRIES_AT_A_LEVEL:
+        if len(own) >= _TRIES_AT_A_LEVEL[0]:
             pf, interval = decision.estimate.pf, decision.estimate.interval or (0.0, 1.0)
             estimate = replace(decision.estimate, if_unanswered_fail=(1.0, (interval[0], 1.0)))
             warning = Caveat(
@@ -112,7 +129,7 @@ class Level:
             return replace(decision, estimate=estimate, warnings=(*decision.warnings, warning)), runs.points[:0]
         if not count or len(given.pending):
             return replace(decision, done=False), runs.points[:0]
-        points, trials = trials_for(self.standing, given, 1) if not is_own.any() else (given.pending, [])
+        points, trials = trials_for(self.standing, given, 1) if not len(own) else (given.pending, [])
         points = points if trials else given.rng.standard_normal((1, given.problem.dimension))
         return replace(decision, done=False), self.ask(points, "trial" if trials else "confirmation", trials)
 

@@ -43,6 +43,12 @@ def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, done: bo
             "A run that was set aside came out much worse than pf assumes, or safe where it assumes failure. Find out "
             "why: the response may jump, as at cracking, or the solver may print 0 or -999 after a collapse.",
         )
+    if done and (places := idle_strays(standing)):
+        yield Caveat(
+            "stray_place",
+            f"In some runs, place {' and '.join(places)} of a field rose far above its trend while the governing ones "
+            "did not, as in a resonance. No run failed there, so pf counts little of it. Check how large it can grow.",
+        )
     if follow_up.descents_were_safe:
         yield Caveat(
             "untraced_failures",
@@ -57,3 +63,10 @@ def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, done: bo
             f"A limit state behaves like the least of {modes} separate modes. Give each its own limit state: that "
             "takes fewer runs, and no mode can then hide behind another.",
         )
+
+
+def idle_strays(standing: Standing) -> list[str]:
+    """The labels of the places that strayed, and at which no run is known to have failed."""
+    strays = [each for limit_state in standing.surrogate.limit_states for each in limit_state.strays]
+    idle = [each for each in strays if each.mean(standing.runs.points).min() > 0]
+    return [each.formulation.label(int(each.places[0])) for each in idle]

@@ -1,0 +1,67 @@
+"""Places of a field that stray from the rest, as a lightly stressed member does when it resonates.
+
+A field's forms are found at the places that govern, and would pass over that. So such a place is learnt by itself.
+"""
+
+import numpy as np
+
+from tailquad_engine.arrays import Array, Mask
+from tailquad_engine.problem.state import StatePart
+from tailquad_engine.surrogate.blending import Blend
+from tailquad_engine.surrogate.learning import Runs
+
+ORDINARY = 5.0
+"""With a variable farther out, a run is predicted too roughly for a band to show in it."""
+_SUSPECTS, _PASSES, _RUNS_A_VARIABLE = 4, 3, 3
+_MATTERS = 0.1
+"""In standard deviations of the least margin."""
+_OVER_THE_GOVERNING, _OVER_THE_USUAL = 3.0, 15.0
+_MOST_INSIDE = 0.25
+"""Of the runs."""
+
+
+class Stray(StatePart):
+    place: int
+    point: list[float]
+    """Of the run that showed it most."""
+
+
+def new_stray(runs: Runs, known: list[int]) -> Stray | None:
+    """One that came out far worse than the others foretold in a run, while the place that governed there did not.
+
+    Runs in which one of the `known` ones strays are accounted for.
+    """
+    runs = runs.only(np.abs(runs.scores).max(axis=1) < ORDINARY)
+    if runs.formulation.places == 1 or len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3):
+        return None
+    excess, doubts = _excess(runs, np.ones(len(runs.points), dtype=bool))
+    rows = np.arange(len(excess))
+    elsewhere = np.abs(np.column_stack([excess[rows, runs.margins.argmin(axis=1)], excess[:, known]])).max(axis=1)
+    counts = excess > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))[:, None]
+    ratios = (counts * (scores := excess / doubts)).max(axis=0) / (np.median(np.abs(scores), axis=0) + 1e-100)
+    for place in np.argsort(-ratios)[: min(_SUSPECTS, (ratios > _OVER_THE_GOVERNING).sum())].tolist():
+        own = _robustly(runs.at(place), scores[:, place]) * counts[:, place]
+        if own.max() > _OVER_THE_USUAL:
+            return Stray(place=place, point=runs.points[own.argmax()].tolist())
+    return None
+
+
+def _robustly(runs: Runs, scores: Array) -> Array:
+    """In usual misses, once the worst runs no longer drag the blend after them."""
+    for _ in range(_PASSES):
+        is_kept = scores <= np.quantile(scores, 1 - _MOST_INSIDE)
+        scores = np.divide(*_excess(runs, is_kept))[:, 0]
+    return scores / (np.sqrt(np.mean(scores[is_kept] ** 2)) + 1e-100)
+
+
+def _excess(runs: Runs, is_kept: Mask) -> tuple[Array, Array]:
+    """`(runs, places)`: by how much each margin is below what the other runs that are kept predict. Also its doubt."""
+    blends = [Blend(each, runs.scores, ~is_kept) for each in runs.coordinates]
+    predicted = [blend.left_out(values) for blend, values in zip(blends, runs.values, strict=True)]
+    return np.nan_to_num(runs.formulation.margins(runs.physical, predicted) - runs.margins), blends[0].doubts[:, None]
+
+
+def _spread(runs: Runs) -> float:
+    """Of the least margin, by a plane through the runs."""
+    plane = np.linalg.lstsq(np.column_stack([runs.points, np.ones(len(runs.points))]), runs.margins.min(axis=1))[0]
+    return float(np.linalg.norm(plane[:-1]))
