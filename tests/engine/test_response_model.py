@@ -154,7 +154,9 @@ def test_members_that_are_alike_are_taken_in_order():
 @pytest.mark.slow
 def test_a_resonance_is_learnt_along_its_ridge():
     points, across = rng().normal(0, 1.5, (50, 4)), np.array([0.5, -0.5, 0.5, -0.5])
-    ridge = leader(fitted(problem_of(4), points, 1 / (1 + (points @ across) ** 2), 0.5, searches=30)).residuals.ridge
+    with without(["regimes"]):
+        surrogate = fitted(problem_of(4), points, 1 / (1 + (points @ across) ** 2), 0.5, searches=30)
+    ridge = leader(surrogate).residuals.ridge
     assert abs(ridge @ across) / np.linalg.norm(ridge) > 0.99
 
 

@@ -24,8 +24,9 @@ def test_it_refutes_and_measures_one_that_is_too_low():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("hidden", ["plane", "band", "wedge"])
-def test_it_finds_most_hidden_regions_of_each_kind(hidden):
-    assert [checked(3, hidden, seed)[0].agrees for seed in range(5)].count(False) >= 3
+def test_it_flags_hidden_regions_of_each_kind_and_seldom_agrees(hidden):
+    verdicts = [checked(3, hidden, seed)[0].agrees for seed in range(5)]
+    assert False in verdicts and verdicts.count(True) <= 1
 
 
 def test_too_few_runs_cannot_agree():

@@ -171,7 +171,7 @@ GIRDER = {"variables": standard_normals(4), "limit_states": {"g": "4.2 - s"}, "m
 def with_a_resonant_bracket(x):
     """Its pf is that of x3 > 2.2 in the band, and of x1 > 4.2."""
     bracket = 4.2 * math.exp(x["x3"] - 2.2) * (0.5 < x["x2"] < 0.75)
-    return checked_outputs({"s": [x["x1"], 0.9 * x["x1"], 0.5 * x["x1"], bracket + 0.01 * x["x4"]]})
+    return {"s": [x["x1"], 0.9 * x["x1"], 0.5 * x["x1"], bracket + 0.01 * x["x4"]]}
 
 
 @pytest.mark.slow
@@ -182,10 +182,13 @@ def test_a_resonance_at_a_place_that_does_not_govern_is_found():
 
 @pytest.mark.slow
 def test_verify_sees_every_place_whatever_the_method(operations):
+    def model(x):
+        return checked_outputs(with_a_resonant_bracket(x))
+
     study_id = submit(operations, GIRDER | {"method": {"name": "form"}})
-    assert run_to_end(operations, study_id, with_a_resonant_bracket).pf < 2e-5
+    assert run_to_end(operations, study_id, model).pf < 2e-5
     operations.verify(study_id)
-    assert not run_to_end(operations, study_id, with_a_resonant_bracket).verification.agrees
+    assert not run_to_end(operations, study_id, model).verification.agrees
 
 
 @pytest.mark.slow
@@ -220,3 +223,14 @@ def test_a_fragility_needs_three_levels_and_one_near_its_median(values, codes):
     study = parse_study(PIER | {"parameters": {"Sa": {"values": values}}, "curve": {"fragility": True}})
     curve = tuple(Estimate(special.ndtr((x - 1) / 0.22), at=(x,)) for x in values)
     assert [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))] == codes
+
+
+@pytest.mark.slow
+def test_a_resonance_with_a_limit_state_of_its_own_is_taken_to_its_full_size():
+    def model(x):
+        return {"s": x["x1"], "sway": math.exp(x["x3"] - 2.2) * (0.5 < x["x2"] < 0.75)}
+
+    study = GIRDER | {"limit_states": {"g": "4.2 - s", "h": "1 - sway"}, "method": {"max_calls": 100}}
+    result = finished(study, model)[1]
+    assert result.status != "converged" or result.pf == pytest.approx(BAND * special.ndtr(-2.2), rel=0.2)
+    assert result.pf > 5 * special.ndtr(-4.2)

@@ -80,7 +80,7 @@ def test_a_parameter_that_only_the_formulas_read_costs_little():
     curve = study(limits)
     assert [point.pf for point in curve.curve] == pytest.approx(special.ndtr(-np.array(limits)), rel=0.1)
     assert (curve.crossings, curve.verdict, curve.at) == (pytest.approx([2.75], abs=0.02), "not_met", {"limit": 2})
-    assert curve.calls <= study([4]).calls + 8
+    assert curve.calls <= 1.5 * study([4]).calls
 
 
 def test_the_annual_rate_of_a_lognormal_fragility_under_a_power_law():

@@ -127,6 +127,8 @@ class Predictions(StatePart):
             if (trial := prediction.trial) and (has_answer or collapsed):
                 ratio = trial.ratio(trial.margin(problem.system, row), failed)
                 self.outcomes.append(Outcome(ratio=ratio, pf=trial.pf, runs=len(observations), at=prediction.at))
+            if collapsed and prediction.role in ("probe", "gap", "spoke"):
+                self.alarms.append(Alarm(point=point.tolist(), limit_state=0, is_traced=False))
             if has_answer and prediction.expected:
                 self._compare(prediction, point, row[problem.system.members], failed)
 

@@ -26,10 +26,19 @@ def surrogate_in(view: View, surrogate: SystemSurrogate, runs: Array, rng: np.ra
     points = np.clip(view.back(runs), -REACH, REACH)
     limit_states = [each.seen_in(view, points, rng) for each in surrogate.limit_states]
     contradicting, straying = (
-        [np.clip(view.back(each[None])[0], -REACH, REACH) for each in own]
+        [np.clip(view.back(each[None])[0], -REACH, REACH) for each in own if _belongs(each, view)]
         for own in (surrogate.contradicting, surrogate.straying)
     )
     return replace(surrogate, limit_states=limit_states, contradicting=contradicting, straying=straying)
+
+
+def _belongs(point: Array, view: View) -> bool:
+    """On a curve, a surprise is followed up at the level that is nearest to its run."""
+    if (variation := view.variation).levels is None:
+        return True
+    own = point[list(variation.columns)]
+    nearest = min(float(np.linalg.norm(variation.view(each).coordinates - own)) for each in variation.levels)
+    return bool(np.linalg.norm(view.coordinates - own) <= nearest + 1e-9)
 
 
 def observations_in(

@@ -30,8 +30,8 @@ class Memory(StatePart):
 
     forms: dict[str, list[Form]] = Field({})
     """By the response's name and the limit state's."""
-    strays: dict[int, list[Stray]] = Field({})
-    """By limit state: the places that are learnt by themselves."""
+    strays: dict[str, list[Stray]] = Field({})
+    """By the limit state's name. Those of a field are learnt by themselves."""
 
 
 def fit(problem: Problem, observations: Observations, memory: Memory, rng: np.random.Generator) -> SystemSurrogate:
@@ -69,18 +69,16 @@ class _Fitter:
 
     def fit(self, index: int) -> LimitState:
         answered, formulations = self.observations.answered, formulations_of(self.problem, self.observations, index)
-        rivals = [self._runs(each) for each in formulations]
-        every, held = smoothest(rivals), answered.copy()
+        every, held = smoothest([self._runs(each) for each in formulations]), answered.copy()
         held[answered] = ~(jumps := jumped(every))
         runs = every.only(~jumps)
-        piece, design_points = self._piece(runs, held, f"{every.formulation.name} {index}")
-        places = rivals[0].only(~jumps)
-        strays = self.memory.strays.get(index, []) * (places.formulation.places > 1)
-        if len(strays) < _MOST_STRAYS and (stray := new_stray(places, [each.place for each in strays])):
-            self.memory.strays[index] = strays = [*strays, stray]
+        piece, design_points = self._piece(runs, held, name := f"{runs.formulation.name} {index}")
+        strays = self.memory.strays.get(name, [])
+        if len(strays) < _MOST_STRAYS and (stray := new_stray(runs, [each.place for each in strays])):
+            self.memory.strays[name] = strays = [*strays, stray]
         apart = [
-            replace(self._piece(places.at(at), held, f"{index} at {at}", runs.unit)[0], places=np.array([at]))
-            for at in (each.place for each in strays)
+            replace(self._piece(runs.at(at), held, f"{name} at {at}", runs.unit)[0], places=np.array([at]))
+            for at in (each.place for each in strays if runs.formulation.places > 1)
         ]
         coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
         jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None

@@ -1,6 +1,7 @@
 """Places of a field that stray from the rest, as a lightly stressed member does when it resonates.
 
 A field's forms are found at the places that govern, and would pass over that. So such a place is learnt by itself.
+In a limit state that no run has failed nothing governs, and even a single number can stray.
 """
 
 import numpy as np
@@ -32,11 +33,13 @@ def new_stray(runs: Runs, known: list[int]) -> Stray | None:
     Runs in which one of the `known` ones strays are accounted for.
     """
     runs = runs.only(np.abs(runs.scores).max(axis=1) < ORDINARY)
-    if runs.formulation.places == 1 or len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3):
+    if len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3) or not runs.values:
+        return None
+    if (has_failed := bool((runs.margins <= 0).any())) and runs.formulation.places == 1:
         return None
     excess, doubts = _excess(runs, np.ones(len(runs.points), dtype=bool))
-    rows = np.arange(len(excess))
-    elsewhere = np.abs(np.column_stack([excess[rows, runs.margins.argmin(axis=1)], excess[:, known]])).max(axis=1)
+    governing = excess[np.arange(len(excess)), runs.margins.argmin(axis=1)] * has_failed
+    elsewhere = np.abs(np.column_stack([governing, excess[:, known]])).max(axis=1)
     counts = excess > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))[:, None]
     ratios = (counts * (scores := excess / doubts)).max(axis=0) / (np.median(np.abs(scores), axis=0) + 1e-100)
     for place in np.argsort(-ratios)[: min(_SUSPECTS, (ratios > _OVER_THE_GOVERNING).sum())].tolist():

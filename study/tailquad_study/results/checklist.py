@@ -115,6 +115,7 @@ def _trials(result: Result, codes: set[str]) -> Iterator[Check]:
 
 def _search(result: Result, codes: set[str]) -> Iterator[Check]:
     name, found = "Search", f"{result.probes} probes looked for hidden regions."
+    pooled = " That is over all levels together: one that shows at a single level can escape." * bool(result.curve)
     if "contradicted" in codes:
         yield Check(name=name, outcome="fails", text="Some runs contradict the estimate. Find out why from their logs.")
     elif _is_verified(result):
@@ -126,7 +127,7 @@ def _search(result: Result, codes: set[str]) -> Iterator[Check]:
     elif codes & _THIN or (result.method == "auto" and not result.powers):
         yield Check(name=name, outcome="reserved", text=f"The search for hidden regions was thin. {_FOUND_ONLY}")
     elif result.powers:
-        yield Check(name=name, outcome="holds", text=f"{found} {power_in_words(result.powers)}")
+        yield Check(name=name, outcome="holds", text=f"{found} {power_in_words(result.powers)}{pooled}")
 
 
 def _levels(result: Result, codes: set[str]) -> Iterator[Check]:
