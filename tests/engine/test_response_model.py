@@ -136,6 +136,7 @@ def test_each_kind_of_rounding_fails_by_whole_steps(shown, limit, first_failing)
     assert (result.status, result.pf) == ("converged", pytest.approx(exact, rel=0.15))
 
 
+@pytest.mark.slow
 def test_modes_in_one_number_are_learnt_as_pieces():
     directions = np.array([ALONG, [0.8, -0.6, 0], [0, 0.6, -0.8]])
     points = np.vstack([POINTS[:14], rng(3).normal(0, 1, (36, 3)) + 3 * np.tile(directions, (12, 1))])
@@ -165,6 +166,7 @@ def test_a_resonance_is_learnt_along_its_ridge():
     [lambda u: np.exp(-(((u[:, 2] - 0.5) / 0.3) ** 2)), lambda u: np.maximum(np.minimum(u[:, 1], -u[:, 2]), 0) / 2],
     ids=["a band", "a wedge"],
 )
+@pytest.mark.slow
 def test_a_mechanism_in_one_regime_is_learnt_and_spoils_nothing_outside(mechanism):
     points, new = rng().normal(0, 1.3, (70, 4)), rng(1).normal(0, 1, (400, 4))
     surrogate = fitted(problem_of(4), points, points[:, 0] / 3 + mechanism(points), 1.2, searches=8)
@@ -206,6 +208,7 @@ def test_forms_that_differ_on_how_safe_a_point_is_do_not_make_it_fail():
     assert mixed.outputs(scores) == pytest.approx(spread.map.inverse(np.array([[0.4]])))
 
 
+@pytest.mark.slow
 def test_the_peak_of_a_history_is_learnt_if_its_instants_swing_with_the_inputs():
     times = np.linspace(0, 12, 400)
 
@@ -225,6 +228,7 @@ def test_the_places_of_a_field_are_learnt_if_they_are_smoother_than_its_peak():
 
 
 @pytest.mark.parametrize(("at_the_means", "verdict"), [(-50.0, "undecided"), (1.0, "undecided"), (50.0, "met")])
+@pytest.mark.slow
 def test_a_run_that_is_set_aside_withholds_the_verdict_if_it_was_much_worse(at_the_means, verdict):
     study = formula_study("y", tolerance=0.05, checks="full") | {"target_beta": 2.0}
     result = tailquad.estimate(study, lambda x: {"y": 3.5 - x["x1"] if any(x.values()) else at_the_means})

@@ -42,6 +42,7 @@ def test_the_probes_that_gave_no_answer_are_still_counted():
 
 
 @pytest.mark.parametrize("name", UNFINISHED)
+@pytest.mark.slow
 def test_a_study_that_the_second_release_left_unfinished_resumes_and_converges(name):
     frozen = UNFINISHED[name]
     local = LocalStudy.load(frozen["study"], bar)

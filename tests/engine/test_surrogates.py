@@ -92,6 +92,7 @@ def test_bounds_have_the_effect_of_rejection_sampling():
     assert np.exp(log_chance) == pytest.approx(stats.multivariate_normal(cov=covariance).cdf(-bounds), rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_ensembles_mean_and_std_are_those_of_its_folds():
     import xgboost
     from sklearn.model_selection import RepeatedKFold

@@ -53,6 +53,7 @@ def folder(tmp_path, monkeypatch):
         pytest.param({"tolerance": 0.1}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_another_ending_is_a_run_with_no_answer_and_keeps_the_verdict_open(folder, method):
     with open_operations(folder) as operations:
         study = {**formula_study("4 - y", **method), "model": DECK, "target_pf": 0.03}
@@ -76,6 +77,7 @@ def test_another_ending_is_a_run_with_no_answer_and_keeps_the_verdict_open(folde
         ({**DECK, "on_error": "report"}, "*HEADING\nA tie in an aggressive environment", None),
     ],
 )
+@pytest.mark.slow
 def test_a_study_of_an_earlier_release_says_what_it_may_hold(folder, model, text, reason):
     (folder / "deck.inp").write_text("{{ x1 }} {{ x2 }}\n" + text)
     study = {**formula_study("4 - y", max_calls=12), "model": model, "target_pf": 0.4}

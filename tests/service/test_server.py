@@ -30,6 +30,7 @@ def test_a_batch_runs_in_parallel_and_ends_as_estimate_does(server, tmp_path):
 
 
 @pytest.mark.parametrize("needs", [{"licences": {"pool": 1}}, {"cpus": 2}])
+@pytest.mark.slow
 def test_licences_and_cores_are_honoured(server, tmp_path, needs):
     result = server.client.wait(server.client.submit(script_study(tmp_path, method={"max_calls": 4}, **needs)), 200)
     assert (result.calls, overlap(server.client.attempts(result))) == (4, False)

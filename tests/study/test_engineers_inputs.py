@@ -32,6 +32,7 @@ def test_a_normal_variable_fitted_to_five_values_gives_students_pf(limit):
 @pytest.mark.parametrize(
     ("copula", "sign", "parameters"), [("student", 1, [0.5**0.5, 4]), ("clayton", -1, [2]), ("gumbel", 1, [2])]
 )
+@pytest.mark.slow
 def test_pf_under_a_copula_is_pyvinecopulibs(copula, sign, parameters):
     study = {
         "variables": standard_normals(3),

@@ -141,6 +141,7 @@ def test_an_output_that_the_runs_have_not_shown_has_no_sobol_index():
 
 
 @pytest.mark.parametrize("strength", [4.0, 40.0], ids=["it can fail", "it cannot"])
+@pytest.mark.slow
 def test_no_two_runs_differ_only_in_what_the_model_does_not_read(strength):
     study = {"variables": standard_normals(4), "model": {"inputs": ["x1", "x2"]}}
     study |= {"limit_states": {"g": f"{strength} + x3 - y", "h": f"{strength + 0.5} + x4 - y"}}

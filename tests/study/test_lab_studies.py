@@ -94,6 +94,7 @@ def test_data_that_contradict_what_was_known_are_pointed_out(section, words):
     assert list(found) == ["data_disagree"] and words in found["data_disagree"]
 
 
+@pytest.mark.slow
 def test_few_data_says_what_is_true_of_each_case():
     many = np.linspace(40, 55, 10).tolist()
     assert warnings_of(cov=0.1) == warnings_of(prior=C35) == warnings_of(data=many) == {}
@@ -115,6 +116,7 @@ def test_few_data_says_what_is_true_of_each_case():
         ({"data": [">45"], "prior": C35}, "one value above 45, with a prior", []),
     ],
 )
+@pytest.mark.slow
 def test_the_words_and_the_plot_take_no_bound_for_a_value(section, words, drawn):
     inputs = inputs_of(parse_study(study(**section)))
     plots = list(fits(inputs))

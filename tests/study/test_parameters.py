@@ -217,6 +217,7 @@ def test_each_level_is_run_and_one_that_is_unlike_its_neighbours_misses_the_targ
     assert len({each["speed"] for each in local.inputs}) == 12
 
 
+@pytest.mark.slow
 def test_a_level_that_never_answers_leaves_the_verdict_open():
     def model(x):
         return {"y": np.nan if x["size"] == 2 else x["a"]}
