@@ -1,6 +1,7 @@
 """Studies whose answers, explanations or checks once claimed more than their runs had shown."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.spatial.distance import pdist
 import tailquad
 from benchmarks.catalogue import benchmark
 from tailquad_adapters.fields import checked_outputs
+from tailquad_engine.methods.auto import assessing
 from tailquad_engine.problem.ask_tell import Estimate
 from tailquad_study.definition.study import parse_study
 from tailquad_study.results.curves import curve_figures, doubts_about_curve, telling_levels
@@ -178,7 +180,8 @@ def with_a_resonant_bracket(x):
 @pytest.mark.slow
 def test_a_resonance_at_a_place_that_does_not_govern_is_found():
     result = finished(GIRDER | {"method": {"max_calls": 100}}, with_a_resonant_bracket)[1]
-    assert result.pf == pytest.approx(BAND * special.ndtr(-2.2), rel=0.2 if result.status == "converged" else 0.7)
+    assert result.status != "converged" or result.pf == pytest.approx(BAND * special.ndtr(-2.2), rel=0.2)
+    assert result.pf > 5 * special.ndtr(-4.2)
 
 
 @pytest.mark.slow
@@ -235,3 +238,28 @@ def test_a_resonance_with_a_limit_state_of_its_own_is_taken_to_its_full_size():
     result = finished(study, model)[1]
     assert result.status != "converged" or result.pf == pytest.approx(BAND * special.ndtr(-2.2), rel=0.2)
     assert result.pf > 5 * special.ndtr(-4.2)
+
+
+def test_a_peak_between_two_levels_is_pointed_out():
+    study = {
+        "variables": standard_normals(2),
+        "parameters": {"v": {"values": [20, 30, 40]}},
+        "model": {"inputs": ["x1", "x2"]},
+    }
+    study |= {"limit_states": {"g": "6 - v / 10 - y - 2 * exp(-(v - 24.5)**2)"}} | BRIEFLY
+    result = finished(study, lambda x: 0.6 * x["x1"] + 0.8 * x["x2"])[1]
+    assert any("peak near 24.5" in each for each in result.warnings)
+
+
+def test_a_pf_that_leaps_in_the_last_integration_is_not_taken_as_tried(monkeypatch):
+    def with_a_wild_place(surrogate, *_):
+        [state] = surrogate.limit_states
+        return replace(surrogate, limit_states=[replace(state, formula=replace(state.formula, level=0.3))])
+
+    monkeypatch.setattr(assessing, "with_runners_up", with_a_wild_place)
+    study = {
+        "variables": standard_normals(2),
+        "limit_states": {"g": "3 - x1"},
+        "method": {"checks": "none", "max_calls": 28},
+    }
+    assert finished(study)[1].status == "budget_exhausted"

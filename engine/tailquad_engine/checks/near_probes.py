@@ -75,11 +75,14 @@ def crossings(problem: Problem, point: Array, margin: Margin, density: Mixture, 
 
 
 def spokes(problem: Problem, point: Array) -> Array:
-    """From a run at which a place strayed. Each takes a few variables to one end, to see how large that can grow."""
-    read, hub = list(problem.read_by_model), problem.inputs.correlate(point[None])
+    """From a run in which an output strayed. Each takes a few variables to one end, to see how large that can grow."""
+    parameters = problem.variation.columns if problem.variation else ()
+    read = [each for each in problem.read_by_model if each not in parameters]
+    hub = problem.inputs.correlate(point[None])
     steps = np.zeros((min(len(read), _SPOKES), problem.dimension))
     steps[np.arange(len(read)) % len(steps), read] = 1.0
-    return _plausible(problem, np.vstack([np.where(steps, end, hub) for end in (-_LIKELY, _LIKELY)]))
+    ends = np.clip([[-_LIKELY], [_LIKELY]], *plausible_scores(problem.inputs, REACH))
+    return np.clip(problem.inputs.decorrelate(np.vstack([np.where(steps, end, hub) for end in ends])), -REACH, REACH)
 
 
 def _failing(margin: Margin, density: Mixture, count: int, rng: np.random.Generator) -> Array:

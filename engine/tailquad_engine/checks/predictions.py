@@ -91,6 +91,8 @@ class Predictions(StatePart):
     probes: int = 0
     flanks: int = 0
     spokes: int = 0
+    hubs: list[list[float]] = Field([])
+    """The safe runs that showed a mechanism, from which spokes go."""
     crossed: list[int] = Field([])
     """The keys of the surprises that have been crossed with the known failures."""
     was_shaken: bool = False
@@ -137,6 +139,7 @@ class Predictions(StatePart):
         shortfalls = [each.shortfall(margin) for each, margin in pairs]
         is_traced = prediction.role == "probe" and failed
         is_faint = prediction.role in ("gap", "crossing") and any(each.is_faint_surprise(own) for each, own in pairs)
+        self.hubs += [point.tolist()] * (is_faint and not failed and not self.hubs)
         if prediction.role in _PROBES and (is_faint or max(shortfalls) > _SURPRISE):
             self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmax(shortfalls)), is_traced=is_traced))
             self.was_shaken |= failed and prediction.role in ("flank", "crossing")

@@ -25,11 +25,9 @@ def surrogate_in(view: View, surrogate: SystemSurrogate, runs: Array, rng: np.ra
     """`runs` are points of the envelope."""
     points = np.clip(view.back(runs), -REACH, REACH)
     limit_states = [each.seen_in(view, points, rng) for each in surrogate.limit_states]
-    contradicting, straying = (
-        [np.clip(view.back(each[None])[0], -REACH, REACH) for each in own if _belongs(each, view)]
-        for own in (surrogate.contradicting, surrogate.straying)
-    )
-    return replace(surrogate, limit_states=limit_states, contradicting=contradicting, straying=straying)
+    own = [each for each in surrogate.contradicting if _belongs(each, view)]
+    contradicting = [np.clip(view.back(each[None])[0], -REACH, REACH) for each in own]
+    return replace(surrogate, limit_states=limit_states, contradicting=contradicting)
 
 
 def _belongs(point: Array, view: View) -> bool:

@@ -31,15 +31,14 @@ class Memory(StatePart):
     forms: dict[str, list[Form]] = Field({})
     """By the response's name and the limit state's."""
     strays: dict[str, list[Stray]] = Field({})
-    """By the limit state's name. Those of a field are learnt by themselves."""
+    """By the limit state's name."""
 
 
 def fit(problem: Problem, observations: Observations, memory: Memory, rng: np.random.Generator) -> SystemSurrogate:
     members, fitter = problem.system.members, _Fitter(problem, observations, memory, rng)
     limit_states = [fitter.fit(index) for index in range(len(members))]
     cut_sets = tuple(tuple(members.index(column) for column in cut_set) for cut_set in problem.system.cut_sets)
-    straying = [np.array(each.point) for own in memory.strays.values() for each in own]
-    surrogate = SystemSurrogate(limit_states, System(cut_sets), fitter.set_aside, fitter.contradicting, straying)
+    surrogate = SystemSurrogate(limit_states, System(cut_sets), fitter.set_aside, fitter.contradicting)
     if not (collapses := problem.collapses(observations)).any():
         return surrogate
     surrogate = with_silence(surrogate, problem, observations.only(observations.conclusive))
@@ -78,7 +77,7 @@ class _Fitter:
             self.memory.strays[name] = strays = [*strays, stray]
         apart = [
             replace(self._piece(runs.at(at), held, f"{name} at {at}", runs.unit)[0], places=np.array([at]))
-            for at in (each.place for each in strays if runs.formulation.places > 1)
+            for at in (each.place for each in strays if each.is_apart)
         ]
         coordinates = Coordinates(runs.inputs, self.problem.read_by_model)
         jump = Gate.of(coordinates, every.points, ~jumps, [piece]) if is_unforeseen(piece, every, jumps) else None

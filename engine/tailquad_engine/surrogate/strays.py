@@ -1,7 +1,6 @@
-"""Places of a field that stray from the rest, as a lightly stressed member does when it resonates.
+"""Strays: outputs that rose far above their trend in a few safe runs, as they do in a resonance.
 
-A field's forms are found at the places that govern, and would pass over that. So such a place is learnt by itself.
-In a limit state that no run has failed nothing governs, and even a single number can stray.
+A field's forms are found at the places that govern, and would pass over another that strays. That is learnt alone.
 """
 
 import numpy as np
@@ -17,7 +16,7 @@ _SUSPECTS, _PASSES, _RUNS_A_VARIABLE = 4, 3, 3
 _MATTERS = 0.1
 """In standard deviations of the least margin."""
 _OVER_THE_GOVERNING, _OVER_THE_USUAL = 3.0, 15.0
-_MOST_INSIDE = 0.25
+_MOST_INSIDE, _OFTEN = 0.25, 0.9
 """Of the runs."""
 
 
@@ -25,27 +24,30 @@ class Stray(StatePart):
     place: int
     point: list[float]
     """Of the run that showed it most."""
+    is_apart: bool
+    """It is a place of a field other than the one that matters most."""
 
 
 def new_stray(runs: Runs, known: list[int]) -> Stray | None:
-    """One that came out far worse than the others foretold in a run, while the place that governed there did not.
-
-    Runs in which one of the `known` ones strays are accounted for.
-    """
+    """A lesser place counts only in runs in which neither the one that governed strayed, nor a `known` one."""
+    main = runs.critical[0]
     runs = runs.only(np.abs(runs.scores).max(axis=1) < ORDINARY)
     if len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3) or not runs.values:
         return None
-    if (has_failed := bool((runs.margins <= 0).any())) and runs.formulation.places == 1:
-        return None
     excess, doubts = _excess(runs, np.ones(len(runs.points), dtype=bool))
-    governing = excess[np.arange(len(excess)), runs.margins.argmin(axis=1)] * has_failed
-    elsewhere = np.abs(np.column_stack([governing, excess[:, known]])).max(axis=1)
-    counts = excess > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))[:, None]
+    governing = np.abs(excess[np.arange(len(excess)), runs.margins.argmin(axis=1), None])
+    # If the main place is hard to foresee, or is itself asleep in many runs, lesser ones only follow it.
+    is_asleep = any(len(np.unique(each)) < _OFTEN * len(each) for each in runs.at(main).values)
+    governing = np.maximum(governing, np.inf if is_asleep else np.quantile(governing, _OFTEN))
+    governing = np.where(np.arange(excess.shape[1]) == main, 0.0, governing)
+    elsewhere = np.maximum(governing, np.abs(excess[:, known]).max(axis=1, keepdims=True, initial=0.0))
+    is_safe = runs.margins.min(axis=1, keepdims=True) > 0
+    counts = (excess > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))) & is_safe
     ratios = (counts * (scores := excess / doubts)).max(axis=0) / (np.median(np.abs(scores), axis=0) + 1e-100)
     for place in np.argsort(-ratios)[: min(_SUSPECTS, (ratios > _OVER_THE_GOVERNING).sum())].tolist():
         own = _robustly(runs.at(place), scores[:, place]) * counts[:, place]
         if own.max() > _OVER_THE_USUAL:
-            return Stray(place=place, point=runs.points[own.argmax()].tolist())
+            return Stray(place=place, point=runs.points[own.argmax()].tolist(), is_apart=place != main)
     return None
 
 

@@ -25,8 +25,6 @@ class SystemSurrogate:
     """The runs whose values were not taken as they are, by their rows."""
     contradicting: Sequence[Array] = ()
     """The points of those that are on its other side of a limit state, or nearer to it by a standard deviation."""
-    straying: Sequence[Array] = ()
-    """The points at which a place of a field was seen to stray."""
 
     @property
     def pieces(self) -> list[Piece]:

@@ -1,5 +1,6 @@
 """The second stage of a step: what the surrogate and its trials say of pf, and whether that is precise enough."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -40,6 +41,7 @@ _WIDEST = 5.0
 _INTEGRATION_SHARE = 0.25
 """Of `tolerance`: the precision of the last integration."""
 _ROUGH_INTEGRATION = 0.04
+_BY_CHANCE = 3 * _ROUGH_INTEGRATION
 
 
 @dataclass(frozen=True)
@@ -150,4 +152,7 @@ def precisely(standing: Standing, given: StepInput) -> Standing:
     ]
     precision = _INTEGRATION_SHARE * max(standing.tolerance, standing.assessment.surrogate_cov)
     claim = integrate_failure(surrogate, density, standing.flipped, given.rng, precision)
-    return replace(standing, surrogate=surrogate, density=density, claim=claim)
+    # The trials did not try what the further places or regions add.
+    untried = abs(math.log(max(claim.of_mean, NEGLIGIBLE) / max(standing.claim.of_mean, NEGLIGIBLE))) - _BY_CHANCE
+    measurement = replace(standing.measurement, reach=max(standing.measurement.reach, untried))
+    return replace(standing, surrogate=surrogate, density=density, claim=claim, measurement=measurement)

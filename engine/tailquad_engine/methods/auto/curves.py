@@ -1,5 +1,7 @@
 """A step of a curve: the levels take turns at the batch, the least precise first."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from tailquad_engine.problem.caveats import Caveat, Code, code_of
 from tailquad_engine.questions.failure import NEGLIGIBLE
 
 _FREQUENT = 0.5
+_BETWEEN, _SAMPLES, _PEAK = 21, 1000, 3.0
 _AT_A_TIME, _ALL_NOW_AND_THEN = 2, 0.1
 
 
@@ -60,7 +63,26 @@ def _of_all(levels: list[Level], room: int) -> tuple[bool, Estimate, Array, tupl
         asked = np.vstack([asked, points])
     left = sum(not each.done for each in decisions.values())
     estimate = _joined([decisions[index].estimate for index in range(len(levels))], left)
-    return not left, estimate, asked[len(pending) :], _warnings(list(decisions.values()))
+    warnings = *_warnings(list(decisions.values())), *(() if left else _peaks(levels))
+    return not left, estimate, asked[len(pending) :], warnings
+
+
+def _peaks(levels: list[Level]) -> Iterator[str]:
+    """Between two levels, as where wind locks in at one speed. Only the formulas and the surrogate are asked."""
+    levels = sorted(levels, key=lambda each: each.own.values)
+    for lower, upper in itertools.pairwise(levels if len(levels[0].own.values) == 1 else ()):
+        points, ratios = upper.standing.density.draw(_SAMPLES, upper.whole.rng)
+        values = np.linspace(lower.own.values[0], upper.own.values[0], _BETWEEN)
+        views = (upper.view.variation.view((each,)) for each in values.tolist())
+        failing = np.array([upper.fitted.expected_margin(view(points)) <= 0 for view in views])
+        ends = max(*(failing[[0, -1]] @ ratios / _SAMPLES), *(each.standing.assessment.pf for each in (lower, upper)))
+        if (pfs := failing @ ratios / _SAMPLES * (failing.sum(axis=1) > 2)).max() > _PEAK * max(ends, NEGLIGIBLE):
+            yield Caveat(
+                "coarse_curve",
+                f"pf seems to peak near {values[pfs.argmax()]:.3g}, between two levels. The crossings, the fragility "
+                "and the annual rate leave that out. Add levels there.",
+            )
+            return
 
 
 def _joined(curve: list[Estimate], levels_left: int) -> Estimate:

@@ -9,7 +9,7 @@ from tailquad_engine.arrays import Array, repeats_a_run
 from tailquad_engine.checks.confirmation import weakest_points
 from tailquad_engine.checks.follow_up import MOST_CROSSINGS
 from tailquad_engine.checks.guard import SHARE_THAT_MATTERS, Guard
-from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers, spokes
+from tailquad_engine.checks.near_probes import flanks, flanks_wanted, gap_fillers
 from tailquad_engine.checks.power import powers
 from tailquad_engine.checks.predictions import Role
 from tailquad_engine.checks.silence import Silence
@@ -134,9 +134,6 @@ def _probes(standing: Standing, guard: Guard, given: StepInput, state: AutoState
         )
     ):
         return "gap", points
-    wanted = np.vstack([given.pending[:0], *(spokes(problem, each) for each in surrogate.straying)])
-    if len(points := wanted[state.predictions.spokes :][:count]):
-        return "spoke", points
     count *= standing.is_settled or (standing.is_tried and standing.assessment.surrogate_cov < _PROBES_FROM / 2)
     count *= standing.assessment.pf < ALL_BUT_SURE
     if count and standing.needs_trials and (left := flanks_wanted(problem) - state.predictions.flanks) > 0:

@@ -92,7 +92,6 @@ class Level:
             self.shared.predictions.awaited[key] = noted.awaited[own_key].model_copy(update={"at": self.own.values})
             self.own.asked[key] = point
         self.shared.predictions.flanks += noted.flanks
-        self.shared.predictions.spokes += noted.spokes
         self.shared.predictions.probes += noted.probes
         return in_envelope
 

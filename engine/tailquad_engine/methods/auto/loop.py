@@ -19,7 +19,8 @@ def step(settings: AutoSettings, given: StepInput) -> Step:
         return Step("running", state.stored(), points=design)
 
     settings = settings.as_once_by_default(given.allowance) if state.is_from_earlier else settings
-    standing = assess(settings, given, state.refitted(given), state)
+    given, spokes = state.with_spokes(settings, given, fitted := state.refitted(given))
+    standing = assess(settings, given, fitted, state)
     state.follow_up.alarms += state.predictions.alarms
     state.predictions.alarms = []
     decision = decide(settings, given, standing, state)
@@ -28,5 +29,5 @@ def step(settings: AutoSettings, given: StepInput) -> Step:
     batch = allocate(settings, given, decision)
     for role, points in batch.points.items():
         state.predictions.note(decision.standing.surrogate, points, role, batch.trials)
-    points = np.vstack(list(batch.points.values()))
+    points = np.vstack([spokes, *batch.points.values()])
     return Step("running", state.stored(), decision.estimate, points, decision.warnings)

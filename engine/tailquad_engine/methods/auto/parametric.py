@@ -20,7 +20,7 @@ def step(settings: AutoSettings, given: StepInput, variation: Variation) -> Step
     if (design := initial_design(settings, given)) is not None:
         return Step("running", state.stored(), points=_first_points(design, variation, given.rng))
 
-    fitted = state.shared.refitted(given)
+    given, spokes = state.shared.with_spokes(settings, given, fitted := state.shared.refitted(given))
     settings = settings.model_copy(update={"stop_at_verdict": False}) if settings.stop_at_verdict else settings
     settings = settings.as_once_by_default(given.allowance) if state.shared.is_from_earlier else settings
     if variation.goal and problem.target_pf:
@@ -33,7 +33,7 @@ def step(settings: AutoSettings, given: StepInput, variation: Variation) -> Step
         state.levels = state.levels or [LevelState(values=values) for values in variation.levels.tolist()]
         levels = [Level(settings, given, fitted, state.shared, each) for each in state.levels]
         done, estimate, points, warnings = curves.step(levels, given.room(settings.batch_size))
-    return Step("converged" if done else "running", state.stored(), estimate, points, warnings)
+    return Step("converged" if done else "running", state.stored(), estimate, np.vstack([spokes, points]), warnings)
 
 
 def _first_points(design: Array, variation: Variation, rng: np.random.Generator) -> Array:

@@ -1,10 +1,15 @@
 """What `auto` remembers between steps. Each part belongs to the module that defines it."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
+from tailquad_engine.arrays import Array
 from tailquad_engine.checks.follow_up import FollowUp
+from tailquad_engine.checks.near_probes import spokes
 from tailquad_engine.checks.predictions import Predictions
+from tailquad_engine.methods.auto.settings import AutoSettings
 from tailquad_engine.problem.ask_tell import StepInput, StoredState
 from tailquad_engine.problem.state import MethodState, StatePart
 from tailquad_engine.questions.forecast import Progress
@@ -29,6 +34,16 @@ class AutoState(MethodState):
         self.predictions.forget_all_but(np.vstack([given.observations.points, given.pending]))
         self.predictions.score(given.problem, given.observations)
         return fit(given.problem, given.observations, self.memory, given.rng)
+
+    def with_spokes(self, settings: AutoSettings, given: StepInput, fitted: SystemSurrogate) -> tuple[StepInput, Array]:
+        """They keep the parameters of the run that strayed, so they are asked for first, and then count as pending."""
+        hubs = self.predictions.hubs
+        for stray in (each for own in self.memory.strays.values() for each in own):
+            hubs += [stray.point] * (stray.point not in hubs and (stray.is_apart or not hubs))
+        wanted = np.vstack([given.pending[:0], *(spokes(given.problem, np.array(each)) for each in hubs)])
+        points = wanted[self.predictions.spokes :][: given.wanted(settings.batch_size) * (settings.checks == "full")]
+        self.predictions.note(fitted, points, "spoke")
+        return replace(given, pending=np.vstack([given.pending, points])), points
 
     @classmethod
     def upgraded(cls, fields: StoredState, version: int) -> StoredState:
