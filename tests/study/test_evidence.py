@@ -263,3 +263,19 @@ def test_a_pf_that_leaps_in_the_last_integration_is_not_taken_as_tried(monkeypat
         "method": {"checks": "none", "max_calls": 28},
     }
     assert finished(study)[1].status == "budget_exhausted"
+
+
+@pytest.mark.slow
+def test_a_band_that_usually_relieves_is_taken_to_its_other_end():
+    def model(x):
+        return {"s": x["x1"] + 3 * (x["x3"] - 1.5) * math.exp(-(((x["x2"] - 0.6) / 0.1) ** 2))}
+
+    result = finished(GIRDER | {"method": {"max_calls": 100}}, model)[1]
+    assert result.status != "converged" or result.pf > 2 * special.ndtr(-4.2)
+
+
+def test_a_step_that_is_steeper_than_both_its_neighbours_is_too_coarse():
+    study = parse_study(PIER | {"parameters": {"Sa": {"values": [0.1, 0.2, 0.4, 0.8, 1.6]}}, "target_beta": 0.45})
+    pairs = zip([0.1, 0.2, 0.4, 0.8, 1.6], [6.9, 4.5, 2.1, -1.2, -3.1], strict=True)
+    curve = tuple(Estimate(special.ndtr(-beta), at=(x,)) for x, beta in pairs)
+    assert "coarse_curve" in [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))]

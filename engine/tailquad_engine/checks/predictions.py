@@ -59,6 +59,10 @@ class Expectation(StatePart):
         is_clear = (self.median - margin) * _WORST_MISS > (self.median - self.margins[0]) * _FAINT_MISS
         return is_clear and self.shortfall(margin) > _FAINT_SURPRISE
 
+    def is_far_safer(self, margin: float) -> bool:
+        is_clear = (margin - self.median) * _WORST_MISS > (self.margins[-1] - self.median) * _FAINT_MISS
+        return is_clear and margin - self.median > _SURPRISE * self.slope
+
 
 class Prediction(StatePart):
     role: Role
@@ -139,7 +143,8 @@ class Predictions(StatePart):
         shortfalls = [each.shortfall(margin) for each, margin in pairs]
         is_traced = prediction.role == "probe" and failed
         is_faint = prediction.role in ("gap", "crossing") and any(each.is_faint_surprise(own) for each, own in pairs)
-        self.hubs += [point.tolist()] * (is_faint and not failed and not self.hubs)
+        is_relieved = prediction.role == "gap" and any(each.is_far_safer(own) for each, own in pairs)
+        self.hubs += [point.tolist()] * ((is_faint or is_relieved) and not failed and not self.hubs)
         if prediction.role in _PROBES and (is_faint or max(shortfalls) > _SURPRISE):
             self.alarms.append(Alarm(point=point.tolist(), limit_state=int(np.argmax(shortfalls)), is_traced=is_traced))
             self.was_shaken |= failed and prediction.role in ("flank", "crossing")

@@ -1,5 +1,6 @@
-"""Strays: outputs that rose far above their trend in a few safe runs, as they do in a resonance.
+"""Strays: outputs that left their trend by far in a few safe runs, as they do in a resonance.
 
+At the main place, a run that came out safer counts too: the same mechanism may turn the other way at other values.
 A field's forms are found at the places that govern, and would pass over another that strays. That is learnt alone.
 """
 
@@ -31,19 +32,22 @@ class Stray(StatePart):
 def new_stray(runs: Runs, known: list[int]) -> Stray | None:
     """A lesser place counts only in runs in which neither the one that governed strayed, nor a `known` one."""
     main = runs.critical[0]
-    runs = runs.only(np.abs(runs.scores).max(axis=1) < ORDINARY)
+    # At the medians a perfect member may not buckle, which no other run shares.
+    runs = runs.only((np.abs(runs.scores).max(axis=1) < ORDINARY) & runs.points.any(axis=1))
     if len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3) or not runs.values:
         return None
-    excess, doubts = _excess(runs, np.ones(len(runs.points), dtype=bool))
-    governing = np.abs(excess[np.arange(len(excess)), runs.margins.argmin(axis=1), None])
+    signed, doubts = _misses(runs, np.ones(len(runs.points), dtype=bool))
+    misses, is_main = np.abs(signed), np.arange(signed.shape[1]) == main
+    governing = misses[np.arange(len(misses)), runs.margins.argmin(axis=1), None]
     # If the main place is hard to foresee, or is itself asleep in many runs, lesser ones only follow it.
     is_asleep = any(len(np.unique(each)) < _OFTEN * len(each) for each in runs.at(main).values)
     governing = np.maximum(governing, np.inf if is_asleep else np.quantile(governing, _OFTEN))
-    governing = np.where(np.arange(excess.shape[1]) == main, 0.0, governing)
-    elsewhere = np.maximum(governing, np.abs(excess[:, known]).max(axis=1, keepdims=True, initial=0.0))
+    governing = np.where(is_main, 0.0, governing)
+    elsewhere = np.maximum(governing, misses[:, known].max(axis=1, keepdims=True, initial=0.0))
     is_safe = runs.margins.min(axis=1, keepdims=True) > 0
-    counts = (excess > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))) & is_safe
-    ratios = (counts * (scores := excess / doubts)).max(axis=0) / (np.median(np.abs(scores), axis=0) + 1e-100)
+    counts = (misses > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))) & is_safe
+    counts &= is_main | (signed > 0)
+    ratios = (counts * (scores := misses / doubts)).max(axis=0) / (np.median(scores, axis=0) + 1e-100)
     for place in np.argsort(-ratios)[: min(_SUSPECTS, (ratios > _OVER_THE_GOVERNING).sum())].tolist():
         own = _robustly(runs.at(place), scores[:, place]) * counts[:, place]
         if own.max() > _OVER_THE_USUAL:
@@ -55,11 +59,11 @@ def _robustly(runs: Runs, scores: Array) -> Array:
     """In usual misses, once the worst runs no longer drag the blend after them."""
     for _ in range(_PASSES):
         is_kept = scores <= np.quantile(scores, 1 - _MOST_INSIDE)
-        scores = np.divide(*_excess(runs, is_kept))[:, 0]
+        scores = np.abs(np.divide(*_misses(runs, is_kept))[:, 0])
     return scores / (np.sqrt(np.mean(scores[is_kept] ** 2)) + 1e-100)
 
 
-def _excess(runs: Runs, is_kept: Mask) -> tuple[Array, Array]:
+def _misses(runs: Runs, is_kept: Mask) -> tuple[Array, Array]:
     """`(runs, places)`: by how much each margin is below what the other runs that are kept predict. Also its doubt."""
     blends = [Blend(each, runs.scores, ~is_kept) for each in runs.coordinates]
     predicted = [blend.left_out(values) for blend, values in zip(blends, runs.values, strict=True)]

@@ -1,8 +1,7 @@
 """What follows from a curve over one parameter: where it crosses the target, a fragility, and an annual rate.
 
-Between the levels, beta is interpolated without overshoot, over the logarithm of a parameter that is positive. How far
-straight lines differ from that is the measure of whether the levels are close enough. Two levels show nothing of the
-curve's shape, so a line over the parameter itself is the measure there.
+Between the levels, beta is interpolated without overshoot, over the logarithm of a parameter that is positive. How much
+its slope changes from step to step is the measure of whether the levels are close enough.
 """
 
 from collections.abc import Iterator, Sequence
@@ -48,9 +47,6 @@ class _Curve:
     known: Array
     """The normal scores of their pf."""
     is_bound: Mask
-    is_straight: bool = False
-    is_plain: bool = False
-    """Over the parameter itself, even if it has a logarithm."""
 
     def with_bounds_placed(self) -> "_Curve":
         """Each lies where the other levels lead to, or as far beyond that as it must."""
@@ -69,10 +65,22 @@ class _Curve:
         return special.ndtr(np.where(is_open, np.sort(self.known[[left, left + 1]], axis=0), self.scores(values)))
 
     def scores(self, values: Array) -> Array:
-        return _continued(self._line(self.values), self.known, self._line(values), self.is_straight)
+        return _continued(self._line(self.values), self.known, self._line(values))
+
+    def doubts(self, values: Array) -> Array:
+        """How far the scores may bulge between the levels. Two show no shape, so any line through them might hold."""
+        own, known = self.values[~self.is_bound], self.known[~self.is_bound]
+        if len(own) < 2:
+            return 0 * values
+        line, at = self._line(own), self._line(values := np.clip(values, own[0], own[-1]))
+        if len(own) == 2:
+            return np.abs(np.interp(values, own, known) - np.interp(at, line, known))
+        bends = np.pad(np.abs(np.diff(np.diff(known) / np.diff(line))) / (line[2:] - line[:-2]), 1)
+        step = np.clip(np.searchsorted(line, at) - 1, 0, len(line) - 2)
+        return np.maximum(bends[step], bends[step + 1]) * (at - line[step]) * (line[step + 1] - at)
 
     def _line(self, values: Array) -> Array:
-        return np.log(values) if self.values[0] > 0 and not self.is_plain else values
+        return np.log(values) if self.values[0] > 0 else values
 
     def crossings(self, target: float) -> Array:
         grid = np.union1d(
@@ -92,9 +100,9 @@ class _Curve:
         return self.leaps(intensities) @ rates
 
 
-def _continued(line: Array, known: Array, at: Array, is_straight: bool = False) -> Array:
+def _continued(line: Array, known: Array, at: Array) -> Array:
     inside, slopes = np.clip(at, line[0], line[-1]), np.diff(known) / np.diff(line)
-    within = np.interp(inside, line, known) if is_straight else interpolate.PchipInterpolator(line, known)(inside)
+    within = interpolate.PchipInterpolator(line, known)(inside)
     return within + (at - inside) * np.where(at < line[0], slopes[0], slopes[-1])
 
 
@@ -129,16 +137,16 @@ def doubts_about_curve(study: Study, estimate: Estimate | None) -> Iterator[str]
     target = target if target and _is_crossed(estimate.curve, target) else None
     curve = _curves(estimate.curve)[0]
     is_shapeless, is_fitted = (~curve.is_bound).sum() < 3, bool(section and section.fragility)
-    straight = replace(curve, is_straight=True, is_plain=is_shapeless)
     is_coarse = is_fitted and bool(is_shapeless or np.ptp(curve.leaps(curve.crossings(0.5)), axis=0).any())
     yield from [_FAR_MEDIAN] * bool(is_fitted and (curve.known.max() < -1 or curve.known.min() > 1))
     if target and len(at := curve.crossings(target)):
         is_coarse |= np.ptp(curve.leaps(at), axis=0).any()
-        is_coarse |= np.abs(curve.scores(at) - straight.scores(at)).max() > _BETA_THAT_MATTERS
+        is_coarse |= curve.doubts(at).max() > _BETA_THAT_MATTERS
     if hazard:
         intensities, rates = curve.rates(hazard)
         enough = _SHARE_THAT_MATTERS * rates.sum()
-        is_coarse |= abs(straight.rates(hazard)[1].sum() - rates.sum()) > enough
+        bulged = special.ndtr(curve.scores(intensities) + curve.doubts(intensities))
+        is_coarse |= bulged @ _occurrences(hazard)[1] - rates.sum() > enough
         is_coarse |= np.ptp(curve.range_of_rate(hazard)) > enough
         is_outside = (intensities < curve.values[0]) | (
             (intensities > curve.values[-1]) & (curve.known[-1] < special.ndtri(0.95))

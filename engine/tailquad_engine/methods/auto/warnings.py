@@ -46,7 +46,7 @@ def warnings_for(standing: Standing, guard: Guard, follow_up: FollowUp, done: bo
     if done and (places := idle_strays(standing)):
         yield Caveat(
             "stray_place",
-            f"In some runs, place {' and '.join(places)} of a field rose far above its trend while the governing ones "
+            f"In some runs, place {' and '.join(places)} of a field left its trend by far while the governing ones "
             "did not, as in a resonance. No run failed there, so pf counts little of it. Check how large it can grow.",
         )
     if follow_up.descents_were_safe:
