@@ -36,6 +36,8 @@ class FollowUp(StatePart):
     runs: int = 0
     descents: list[list[float]] = Field([])
     descents_were_safe: bool = False
+    planned: list[list[float]] = Field([])
+    """The latest crossings, which a small batch may not have had room for."""
     was_flat: bool = False
     """A stencil showed no slope, so its descent could only head for the probe."""
 
@@ -80,7 +82,11 @@ class FollowUp(StatePart):
                     return descents, "stencil"
         if len(nearer := self._nearer(surrogate, known, asked, given)):
             return nearer, "confirmation"
-        return self._crossings(surrogate, density, distance, given, crossed), "crossing"
+        planned = np.reshape(self.planned, (-1, given.problem.dimension))
+        if not len(planned := planned[[key not in asked for key in keys_of(planned)]]):
+            planned = self._crossings(surrogate, density, distance, given, crossed)
+        self.planned = planned.tolist()
+        return planned, "crossing"
 
     def _crossings(
         self, surrogate: SystemSurrogate, density: Mixture, distance: float, given: StepInput, crossed: list[int]
