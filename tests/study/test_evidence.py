@@ -14,10 +14,14 @@ from tailquad_adapters.fields import checked_outputs
 from tailquad_engine.checks.predictions import Predictions
 from tailquad_engine.methods.auto import assessing
 from tailquad_engine.problem.ask_tell import Estimate
+from tailquad_engine.problem.formulations import Formulation, Response
+from tailquad_engine.surrogate.learning import Runs
+from tailquad_engine.surrogate.strays import new_stray
 from tailquad_study.definition.study import parse_study
 from tailquad_study.results.curves import curve_figures, doubts_about_curve, telling_levels
 from tests.support.store import run_to_end, submit
-from tests.support.studies import STANDARD, finished, standard_normals
+from tests.support.studies import STANDARD, finished, rng, standard_normals
+from tests.support.surrogates import problem_of
 
 BRIEFLY = {"method": {"checks": "none"}}
 
@@ -294,3 +298,12 @@ def test_single_runs_make_all_four_crossings_of_a_surprise(monkeypatch):
     study = {"variables": standard_normals(2), "limit_states": {"g": "y"}, "method": {"batch_size": 1, "max_calls": 40}}
     finished(study, lambda x: 3.5 - x["x1"] if any(x.values()) else -50.0)
     assert roles.count("crossing") >= 4
+
+
+def test_an_output_that_has_barely_woken_strays_even_if_its_first_place_never_does():
+    points = rng().normal(0, 1.2, (40, 3))
+    woken = 0.02 * np.maximum(np.minimum(points[:, 0], points[:, 1]) - 0.3, 0)[:, None] * [0, 0.5, 1]
+    area = Response("area", 1 - woken, (0, 1))
+    formulation = Formulation("places", (area,), (2,), lambda load, values: 4 * values[0] - load)
+    stray = new_stray(Runs(formulation, problem_of(3).inputs, points, [area.values]), [])
+    assert (stray.place, stray.is_apart) == (2, False) and min(stray.point[:2]) > 0.3

@@ -14,8 +14,8 @@ from tailquad_engine.surrogate.learning import Runs
 ORDINARY = 5.0
 """With a variable farther out, a run is predicted too roughly for a band to show in it."""
 _SUSPECTS, _PASSES, _RUNS_A_VARIABLE = 4, 3, 3
-_MATTERS = 0.1
-"""In standard deviations of the least margin."""
+_MATTERS = 0.1, 0.01
+"""In standard deviations of the least margin. Less is enough of an output that is asleep in many runs."""
 _OVER_THE_GOVERNING, _OVER_THE_USUAL = 3.0, 15.0
 _MOST_INSIDE, _OFTEN = 0.25, 0.9
 """Of the runs."""
@@ -31,10 +31,12 @@ class Stray(StatePart):
 
 def new_stray(runs: Runs, known: list[int]) -> Stray | None:
     """A lesser place counts only in runs in which neither the one that governed strayed, nor a `known` one."""
-    main = runs.critical[0]
+    main = runs.critical[runs.margins[:, runs.critical].mean(axis=0).argmin()]
+    read = sorted({variable for each in runs.formulation.responses for variable in each.variables})
     # At the medians a perfect member may not buckle, which no other run shares.
-    runs = runs.only((np.abs(runs.scores).max(axis=1) < ORDINARY) & runs.points.any(axis=1))
-    if len(runs.points) < _RUNS_A_VARIABLE * (runs.inputs.dimension + 3) or not runs.values:
+    reach = np.abs(runs.scores[:, read]).max(axis=1, initial=0.0)
+    runs = runs.only((reach > 0) & (reach < ORDINARY))
+    if len(runs.points) < _RUNS_A_VARIABLE * (len(read) + 3) or not read:
         return None
     signed, doubts = _misses(runs, np.ones(len(runs.points), dtype=bool))
     misses, is_main = np.abs(signed), np.arange(signed.shape[1]) == main
@@ -45,7 +47,7 @@ def new_stray(runs: Runs, known: list[int]) -> Stray | None:
     governing = np.where(is_main, 0.0, governing)
     elsewhere = np.maximum(governing, misses[:, known].max(axis=1, keepdims=True, initial=0.0))
     is_safe = runs.margins.min(axis=1, keepdims=True) > 0
-    counts = (misses > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS * _spread(runs))) & is_safe
+    counts = (misses > np.maximum(_OVER_THE_GOVERNING * elsewhere, _MATTERS[is_asleep] * _spread(runs))) & is_safe
     counts &= is_main | (signed > 0)
     ratios = (counts * (scores := misses / doubts)).max(axis=0) / (np.median(scores, axis=0) + 1e-100)
     for place in np.argsort(-ratios)[: min(_SUSPECTS, (ratios > _OVER_THE_GOVERNING).sum())].tolist():
