@@ -301,9 +301,9 @@ def test_single_runs_make_all_four_crossings_of_a_surprise(monkeypatch):
 
 
 def test_an_output_that_has_barely_woken_strays_even_if_its_first_place_never_does():
-    points = rng().normal(0, 1.2, (40, 3))
-    woken = 0.02 * np.maximum(np.minimum(points[:, 0], points[:, 1]) - 0.3, 0)[:, None] * [0, 0.5, 1]
-    area = Response("area", 1 - woken, (0, 1))
-    formulation = Formulation("places", (area,), (2,), lambda load, values: 4 * values[0] - load)
-    stray = new_stray(Runs(formulation, problem_of(3).inputs, points, [area.values]), [])
-    assert (stray.place, stray.is_apart) == (2, False) and min(stray.point[:2]) > 0.3
+    points = rng().normal(0, 1.2, (50, 6))
+    woken = 0.02 * np.maximum(points[:, :3].min(axis=1), 0)[:, None] * [0, 0.5, 1]
+    area = Response("area", 1 - woken, (0, 1, 2, 3, 4))
+    formulation = Formulation("places", (area,), (5,), lambda load, values: 4 * values[0] - load)
+    stray = new_stray(Runs(formulation, problem_of(6).inputs, points, [area.values]), [])
+    assert (stray.place, stray.is_apart) == (2, False) and min(stray.point[:3]) > 0
