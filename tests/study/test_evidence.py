@@ -11,7 +11,6 @@ from scipy.spatial.distance import pdist
 import tailquad
 from benchmarks.catalogue import benchmark
 from tailquad_adapters.fields import checked_outputs
-from tailquad_engine.checks.predictions import Predictions
 from tailquad_engine.methods.auto import assessing
 from tailquad_engine.problem.ask_tell import Estimate
 from tailquad_engine.problem.formulations import Formulation, Response
@@ -284,20 +283,6 @@ def test_a_step_that_is_steeper_than_both_its_neighbours_is_too_coarse():
     pairs = zip([0.1, 0.2, 0.4, 0.8, 1.6], [6.9, 4.5, 2.1, -1.2, -3.1], strict=True)
     curve = tuple(Estimate(special.ndtr(-beta), at=(x,)) for x, beta in pairs)
     assert "coarse_curve" in [each.code for each in doubts_about_curve(study, Estimate(1.0, curve=curve))]
-
-
-@pytest.mark.slow
-def test_single_runs_make_all_four_crossings_of_a_surprise(monkeypatch):
-    roles, note = [], Predictions.note
-
-    def noted(self, surrogate, points, role, trials=()):
-        roles.extend([role] * len(points))
-        note(self, surrogate, points, role, trials)
-
-    monkeypatch.setattr(Predictions, "note", noted)
-    study = {"variables": standard_normals(2), "limit_states": {"g": "y"}, "method": {"batch_size": 1, "max_calls": 40}}
-    finished(study, lambda x: 3.5 - x["x1"] if any(x.values()) else -50.0)
-    assert roles.count("crossing") >= 4
 
 
 def test_an_output_that_has_barely_woken_strays_even_if_its_first_place_never_does():

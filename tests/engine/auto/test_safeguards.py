@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -135,4 +137,6 @@ def test_a_safe_surprise_is_crossed_with_the_known_failures_once():
     is_inherited = np.abs(points[1:] - [-1, 3]) < 0.5
     assert role == "crossing" and is_inherited.any(axis=0).all() and (points[1:][~is_inherited[:, 0], 0] > 4).all()
     assert points[0] == pytest.approx([-0.55, 1.65])
-    assert not len(follow_up.next_runs(AT_FOUR, density, 5.0, given, crossed)[0])
+    for count in 1, 4:
+        left = follow_up.next_runs(AT_FOUR, density, 5.0, replace(given, pending=points[:count]), crossed)[0]
+        assert np.array_equal(left, points[count:])
