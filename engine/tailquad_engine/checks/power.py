@@ -11,8 +11,8 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 
 SHOWN_IN = 0.03
 """The share of ordinary runs in whose outputs a band or a wedge is taken to show."""
-FOLLOWED_UP = 0.85
-"""A run in a region does not always lead to it. The benchmark of `verify` finds that at least this share do."""
+FOLLOWED_UP = 0.75
+"""A run in a region is not always noticed. In its benchmark, `verify` withholds agreement more often than this."""
 NO_ROOM_TO_DOUBLE = 0.4
 """At this pf, a hidden region as likely again would hardly fit."""
 _REGIONS = 600

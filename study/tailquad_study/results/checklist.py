@@ -35,7 +35,7 @@ def checklist_of(result: Result) -> list[Check]:
 def power_in_words(powers: Mapping[str, float]) -> str:
     plane, band, wedge = (math.floor(100 * powers[kind]) for kind in ("plane", "band", "wedge"))
     return (
-        f"They would have found {plane}% of the regions beyond a plane that are as likely as pf, and {band}% of the "
+        f"They would have noticed {plane}% of the regions beyond a plane that are as likely as pf, and {band}% of the "
         f"bands and {wedge}% of the wedges that show in 3% of ordinary runs."
     )
 

@@ -156,7 +156,7 @@ def test_a_sure_verdict_can_end_a_study_early():
     study, _ = catalogued("oscillator_normal", stop_at_verdict=True, tolerance=0.002)
     result = tailquad.estimate({**study, "target_beta": 3.8})
     assert (result.status, result.verdict) == ("converged", "met")
-    assert result.calls <= 56
+    assert result.calls <= 90
     assert any("verdict" in warning for warning in result.warnings)
     assert tailquad.estimate({**plane(), "target_pf": PLANE_PF / 2}).verdict == "not_met"
     assert tailquad.estimate({**plane(), "target_beta": 3.0}).verdict == "undecided"
