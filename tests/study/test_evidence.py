@@ -292,3 +292,17 @@ def test_an_output_that_has_barely_woken_strays_even_if_its_first_place_never_do
     formulation = Formulation("places", (area,), (5,), lambda load, values: 4 * values[0] - load)
     stray = new_stray(Runs(formulation, problem_of(6).inputs, points, [area.values]), [])
     assert (stray.place, stray.is_apart) == (2, False) and min(stray.point[:3]) > 0
+
+
+@pytest.mark.slow
+def test_a_budget_that_ends_among_the_spokes_changes_nothing(operations):
+    def model(x):
+        return {"s": x["x1"] + 0.5 * math.exp(-(((x["x2"] - 0.6) / 0.15) ** 2))}
+
+    study = GIRDER | {"variables": standard_normals(2), "method": {"max_calls": 36}}
+    whole = run_to_end(operations, submit(operations, study), model)
+    study_id = submit(operations, study | {"method": {"max_calls": 17}})
+    for budget in 22, 27, 36:
+        run_to_end(operations, study_id, model)
+        operations.resume(study_id, budget)
+    assert run_to_end(operations, study_id, model).pf == whole.pf

@@ -143,7 +143,7 @@ class Tested:
     surprises: int = 0
     """Runs that came out worse than the surrogate can explain."""
     powers: Mapping[str, float] | None = None
-    """The share of the hidden regions of each kind that the runs would have found."""
+    """The share of the hidden regions of each kind that the runs would have noticed."""
 
 
 @dataclass(frozen=True)

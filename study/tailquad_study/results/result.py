@@ -44,7 +44,7 @@ class Verification(Record):
     factor: float | None = None
     """In the known failure regions, the result is not off by more than this."""
     power: float | None = None
-    """The chance that the runs would have found a hidden region beyond a plane that is as likely as pf."""
+    """The chance that the runs would have noticed a hidden region beyond a plane that is as likely as pf."""
     powers: dict[str, float] | None = None
     """That for a `plane`, and those for a `band` and a `wedge` that show in 3% of ordinary runs."""
     levels: list[dict[str, float]] | None = None

@@ -41,7 +41,7 @@ class AutoState(MethodState):
         for stray in (each for own in self.memory.strays.values() for each in own):
             hubs += [stray.point] * (stray.point not in hubs and (stray.is_apart or not hubs))
         wanted = np.vstack([given.pending[:0], *(spokes(given.problem, np.array(each)) for each in hubs)])
-        points = wanted[self.predictions.spokes :][: given.wanted(settings.batch_size) * (settings.checks == "full")]
+        points = wanted[self.predictions.spokes :][: given.room(settings.batch_size) * (settings.checks == "full")]
         self.predictions.note(fitted, points, "spoke")
         return replace(given, pending=np.vstack([given.pending, points])), points
 
