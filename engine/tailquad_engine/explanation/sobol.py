@@ -61,8 +61,8 @@ def _outputs(
     for column, fitted in zip(problem.system.members, surrogate.limit_states, strict=False):
         if (piece := fitted.formula) is None or fitted.gate or fitted.strays:
             continue
-        place, labels = piece.governing(design_point[None]), piece.formulation.labels
+        place = piece.governing(design_point[None])
         models = piece.field.at(place) if piece.field else piece.responses
         for response, model in zip(piece.formulation.responses, models, strict=True):
-            where = f" at {labels[place[0]] if labels else place[0]}" * (response.values.shape[1] > 1)
+            where = f" at {piece.formulation.label(place[0])}" * (response.values.shape[1] > 1)
             yield column if piece.formulation.name == "margin" else response.name + where, piece, model

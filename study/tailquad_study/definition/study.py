@@ -48,9 +48,9 @@ class Study:
     model_inputs: Collection[str] | None = None
     """The variables that reach the model. None for all, and until its files have been seen."""
     parametrisation: Parametrisation | None = None
+    """With parameters that vary, `layout` is their envelope."""
     is_verifying: bool = False
     """Then its outputs are learnt, whatever its method."""
-    """With parameters that vary, `layout` is their envelope."""
 
     def at(self, values: Mapping[str, float] | None = None) -> "Study":
         """The ordinary study at these values of its parameters, or at the middle of their ranges."""

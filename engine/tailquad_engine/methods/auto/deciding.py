@@ -109,10 +109,8 @@ def _tested(standing: Standing, given: StepInput, state: AutoState, is_last: boo
     failed = runs.points[runs.evidence & (given.problem.system.margin(runs.values) <= 0)]
     surprises = int((standing.surrogate.failing(failed) == 0).sum()) if len(failed) else 0
     found = powers(standing.surrogate, max(standing.assessment.pf, NEGLIGIBLE), runs, standing.runs, given.problem)
-    surprises += len(idle_strays(standing))
-    surprises += (
-        len(state.follow_up.alarms) + state.follow_up.was_flat + (len(state.predictions.crossed) >= MOST_CROSSINGS)
-    )
+    surprises += len(idle_strays(standing)) + len(state.follow_up.alarms)
+    surprises += state.follow_up.was_flat + (len(state.predictions.crossed) >= MOST_CROSSINGS)
     return replace(tested, surprises=surprises, powers=found)
 
 

@@ -22,8 +22,8 @@ from tailquad_engine.questions.viewing import observations_in, problem_in, surro
 from tailquad_engine.surrogate.system import SystemSurrogate
 from tailquad_engine.surrogate.unanswered import UnansweredRegion, has_an_outcome
 
-_TRIES_AT_A_LEVEL = 3, 8
-"""With no answer: once it is known from the others, and before that."""
+_TRIES_ONCE_KNOWN, _MOST_TRIES = 3, 8
+"""Runs with no answer at a level: once its pf is known from the others, and in any case."""
 SAME_DESIGN, _KIN_ON_A_CURVE = 0.05, 0.5
 """As shares of a parameter's range."""
 
@@ -110,7 +110,7 @@ class Level:
 
     @property
     def _is_given_up(self) -> bool:
-        is_silent = len(self._outcomes_here) >= _TRIES_AT_A_LEVEL[1] and not self._outcomes_here.any()
+        is_silent = len(self._outcomes_here) >= _MOST_TRIES and not self._outcomes_here.any()
         return is_silent and self.view.variation.goal is None
 
     def _with_a_run_of_its_own(self, decision: Decision, given: StepInput, count: int) -> tuple[Decision, Array]:
@@ -118,7 +118,7 @@ class Level:
         runs, own = self.whole.observations, self._outcomes_here
         if own.any():
             return decision, runs.points[:0]
-        if len(own) >= _TRIES_AT_A_LEVEL[0]:
+        if len(own) >= _TRIES_ONCE_KNOWN:
             pf, interval = decision.estimate.pf, decision.estimate.interval or (0.0, 1.0)
             estimate = replace(decision.estimate, if_unanswered_fail=(1.0, (interval[0], 1.0)))
             warning = Caveat(
