@@ -4,7 +4,9 @@ Each finished trial is appended to the results file, so the same command goes on
 """
 
 import argparse
+import itertools
 import json
+import math
 import os
 import resource
 import time
@@ -54,7 +56,13 @@ def run_trial(row: Row, seed: int) -> dict[str, Any]:
         study.run_batch()
     measured = study.result().model_dump(include={"status", "pf", "interval", "calls", "rounds"})
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    measured["relapsed"] = _has_relapsed([entry.cov or math.inf for entry in study.history])
     return {**measured, "reference": problem.reference_pf, "seconds": seconds[1:] or seconds, "megabytes": megabytes}
+
+
+def _has_relapsed(covs: list[float]) -> bool:
+    """The stated coefficient of variation was below 10%, and later above 30%."""
+    return any(cov > 0.3 for cov in itertools.dropwhile(lambda cov: cov >= 0.1, covs))
 
 
 def summarise(trials: list[dict[str, Any]]) -> dict[str, str]:
@@ -76,6 +84,7 @@ def summarise(trials: list[dict[str, Any]]) -> dict[str, str]:
         "converged": f"{converged.sum()}/{len(trials)}",
         "wrong": str(np.sum(converged & (np.abs(errors) > 0.15))),
         "covered": f"{holding}/{len(trials)}" if intervals else "",
+        "relapsed": str(sum(trial.get("relapsed", False) for trial in trials)),
         "width": f"{np.median(widths):.1%}" if widths else "",
         "step s": f"{np.median(seconds):.2f} / {seconds.max():.1f}",
     }

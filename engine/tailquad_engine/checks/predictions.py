@@ -44,6 +44,11 @@ class Expectation(StatePart):
     def median(self) -> float:
         return self.margins[len(_SCORES) // 2]
 
+    @property
+    def is_deep_in_failure(self) -> bool:
+        """A flank that ended up there says nothing of where failure begins."""
+        return self.margins[-1] < -self.slope
+
     def score(self, margin: float) -> float:
         """On a staircase or a plateau several scores give one margin, and the least of them counts."""
         if self.may_jump and margin <= 0:
@@ -140,6 +145,8 @@ class Predictions(StatePart):
 
     def _compare(self, prediction: Prediction, point: Array, margins: Array, failed: bool) -> None:
         pairs = list(zip(prediction.expected, margins.tolist(), strict=True))
+        if prediction.role == "flank" and failed and all(each.is_deep_in_failure for each, _ in pairs):
+            return
         shortfalls = [each.shortfall(margin) for each, margin in pairs]
         is_traced = prediction.role == "probe" and failed
         is_faint = prediction.role in ("gap", "crossing") and any(each.is_faint_surprise(own) for each, own in pairs)

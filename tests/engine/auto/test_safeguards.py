@@ -112,6 +112,7 @@ def test_a_probe_is_judged_by_its_value(role, point, miss, alarms):
 
 def test_a_flank_that_fails_by_far_shakes_the_trust_in_few_trials():
     assert [scored([4, 3], miss, "flank").was_shaken for miss in (-1000, -100, 1000)] == [True, False, False]
+    assert not scored([7, 3], -1000, "flank").was_shaken
 
 
 @pytest.mark.parametrize("dimension", [1, 3, 20])
