@@ -140,7 +140,10 @@ def explain(study: Stored, as_json: Json = False, url: Url = None, home: Home = 
         say("")
         print_table(
             ("variable", "characteristic", "acts as", "design value", "factor", "value at target beta", "factor there"),
-            ((name, *each.model_dump().values()) for name, each in analysis.partial_factors.items()),
+            (
+                (name, *each.model_dump(exclude={"opposite"}).values())
+                for name, each in analysis.factors_in_every_role()
+            ),
         )
     for output, indices in analysis.sobol.items():
         largest = sorted(indices.items(), key=lambda item: -item[1].total)[:8]

@@ -1,9 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
+import tailquad
+from tailquad_engine.explanation.surface import Surface
+from tailquad_engine.inputs.marginals import normal
+from tailquad_study.definition.study import parse_study
 from tailquad_study.results.explanation import explain
-from tests.support.studies import catalogued, finished
+from tailquad_study.results.partial_factors import partial_factors
+from tests.support.studies import catalogued, finished, formula_study, rng
 
 
 def analysis_of(study):
@@ -71,5 +78,50 @@ def test_each_region_of_the_four_branch_problem_has_its_design_point():
 @pytest.mark.slow
 def test_the_threshold_band_widens_away_from_the_runs():
     curve = analysis_of(catalogued("oscillator_lognormal")[0]).thresholds["g"]
-    widths = np.array(curve.upper) / np.array(curve.lower)
-    assert widths[5] < min(widths[0], widths[-1])
+    tightness = np.array(curve.lower) / np.array(curve.upper)
+    assert tightness[5] > max(tightness[0], tightness[-1])
+
+
+def lognormal(mean, cov, **keys):
+    return {"distribution": "lognormal", "mean": mean, "cov": cov, **keys}
+
+
+def test_a_margin_that_is_steep_where_it_is_safe_adds_nothing_to_the_derivatives():
+    inputs = parse_study(formula_study("3 - x1")).inputs
+    points = rng().standard_normal((200_000, 2)) * 2
+    ratios = 4 * np.exp(-3 / 8 * (points**2).sum(axis=1))
+    surface = Surface.of(inputs, lambda u: np.expm1(12 * (3 - u[:, 0])), points, ratios, special.ndtr(-3))
+    found = surface.beta_derivative(0, normal(0, 1), normal(-0.01, 1), normal(0.01, 1), 0.02)
+    assert found == pytest.approx(-1, rel=0.05)
+    few = replace(surface, scores=surface.scores[:3], flux=surface.flux[:3] * len(surface.flux) / 3)
+    assert few.beta_derivative(0, normal(0, 1), normal(-0.01, 1), normal(0.01, 1), 0.02) is None
+
+
+def test_a_fatigue_life_has_its_derivatives_and_may_never_be_negative():
+    def beta(mean=60.0, std=12.0):
+        spread = np.log1p((std / mean) ** 2)
+        return (np.log(7.2e10 / (1.36 * 1.09) ** 0.5) - 5 * np.log(mean) + 2.5 * spread) / np.sqrt(
+            np.log(1.36 * 1.09) + 25 * spread
+        )
+
+    variables = {"S": lognormal(60, 0.2), "C": lognormal(4e12, 0.6), "D": lognormal(1, 0.3)}
+    study = {"variables": variables, "limit_states": {"g": "life - 2e5"}, "method": {"checks": "none"}}
+    analysis = tailquad.estimate(study, lambda x: x["D"] * x["C"] * 3600 / x["S"] ** 5).analysis
+    found, curve = analysis.variables["S"], analysis.thresholds["g"]
+    exact = (beta(mean=60.001) - beta()) / 0.001, (beta(std=12.001) - beta()) / 0.001
+    assert (found.beta_by_mean, found.beta_by_std) == pytest.approx(exact, rel=0.15)
+    assert {lower for shift, lower in zip(curve.shifts, curve.lower, strict=True) if shift < -2e5} == {0}
+
+
+def test_a_factor_comes_from_the_region_in_which_its_variable_counts_and_a_weight_gets_one_for_each_role():
+    variables = {name: {"distribution": "normal", "mean": 10, "std": 1, "fractile": 0.5} for name in ("N", "H", "f")}
+    study = parse_study({"variables": variables, "limit_states": {"g": "N"}})
+    factors = partial_factors(study, np.array([[-2.0, 3.0, 0.0], [1.0, 0.0, -4.0]]))
+    found = {name: (each.acts_as, each.factor) for name, each in (factors | {"N2": factors["N"].opposite}).items()}
+    assert found == {
+        "N": ("resistance", pytest.approx(10 / 8)),
+        "N2": ("load", pytest.approx(1.1)),
+        "H": ("load", pytest.approx(1.3)),
+        "f": ("resistance", pytest.approx(10 / 6)),
+    }
+    assert factors["H"].opposite is factors["f"].opposite is None

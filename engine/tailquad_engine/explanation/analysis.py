@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import special, stats
 
-from tailquad_engine.arrays import Array, squared_norms, unit_rows
+from tailquad_engine.arrays import Array, unit_rows
 from tailquad_engine.checks.hindsight import hindsight
 from tailquad_engine.cores import using_cores
 from tailquad_engine.explanation.sobol import sobol_indices
-from tailquad_engine.inputs.marginals import Marginal
-from tailquad_engine.inputs.nataf import Inputs
+from tailquad_engine.explanation.surface import Surface
 from tailquad_engine.integrators.adaptive import Mixture
 from tailquad_engine.integrators.clusters import failure_clusters
 from tailquad_engine.integrators.design_points import Margin, nearest_failure, value_and_gradient
@@ -27,7 +25,6 @@ _BETA_SHIFTS = np.array([-2.0, -1.5, -1.0, -0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 1.5
 _MOST_CURVES = 6
 _GRID = 61
 _LEAST_SHARE = 0.005
-_SHELL = 0.15
 
 
 @dataclass(frozen=True)
@@ -56,22 +53,11 @@ class Findings:
     plane: Plane | None
     flipped: bool
     """Most points fail, so the regions are those of safety."""
-    scores: Array
-    """The variables' normal scores at a sample of points on the limit state."""
-    flux: Array
-    """How much beta falls, through each of those points, for a unit rise of each score."""
+    surface: Surface
     sobol: dict[str | int, Array]
     """For each output, or limit state that is learnt whole: the two indices of each group, and their doubt."""
     observations: Observations
     """The runs, in the space of these findings."""
-
-    def beta_derivative(self, index: int, marginal: Marginal, lower: Marginal, upper: Marginal, width: float) -> float:
-        """By a parameter that turns variable `index` into `lower` and `upper`, which lie `width` apart.
-
-        Changing a distribution carries probability across the limit state. The copula stays as it is.
-        """
-        moved = [marginal.to_normal(each.to_physical(self.scores[:, index])) for each in (lower, upper)]
-        return -float(self.flux[:, index] @ np.nan_to_num(moved[1] - moved[0])) / width
 
 
 def analyse(
@@ -93,6 +79,7 @@ def analyse(
             (region for region in regions if region.share >= _LEAST_SHARE), key=lambda region: -region.share
         )
         curves = _threshold_curves(problem, surrogate, regions, density, flipped, rng)
+        curves = {column: _open_beyond(rows, observations.values[:, column]) for column, rows in curves.items()}
         plane = _plane(surrogate, regions) if problem.dimension > 1 else None
         return Findings(
             regions,
@@ -100,28 +87,10 @@ def analyse(
             curves,
             plane,
             flipped,
-            *_surface(problem.inputs, surrogate, points, ratios, float(ratios[rare].sum()) / _SAMPLES),
+            Surface.of(problem.inputs, surrogate.expected_margin, points, ratios, float(ratios[rare].sum()) / _SAMPLES),
             sobol_indices(surrogate, problem, regions[0].design_point, groups, rng),
             observations,
         )
-
-
-def _surface(
-    inputs: Inputs, surrogate: SystemSurrogate, points: Array, ratios: Array, rare: float
-) -> tuple[Array, Array]:
-    """Samples from a thin shell around the limit state, moved onto it, make a quadrature for that surface."""
-    count = min(len(points), 1_000_000 // (inputs.dimension + 1))
-    chosen = np.linspace(0, len(points) - 1, count).astype(int)
-    margins, gradients = value_and_gradient(surrogate.expected_margin, points[chosen], 1e-3)
-    slopes = np.maximum(np.sqrt(squared_norms(gradients)), 1e-300)
-    near = np.abs(margins) < _SHELL * slopes
-    inward, before = -gradients[near] / slopes[near, None], points[chosen][near]
-    on_surface = before + (margins[near] / slopes[near])[:, None] * inward
-    areas = (
-        ratios[chosen][near] * np.exp((squared_norms(before) - squared_norms(on_surface)) / 2) / (2 * _SHELL * count)
-    )
-    by_score = inputs.by_scores(on_surface, inward)
-    return inputs.correlate(on_surface), by_score * areas[:, None] / stats.norm.pdf(special.ndtri(rare))
 
 
 def _regions(
@@ -185,6 +154,13 @@ def _threshold_curves(
             rows.append([level * limit_state.formula.unit, found.pf, *found.interval])
         curves[problem.system.members[place]] = np.array(rows)
     return curves
+
+
+def _open_beyond(rows: Array, margins: Array) -> Array:
+    """No run has shown that the model can reach a threshold beyond all their `margins`. A life is never negative."""
+    shifts, pf, lower, upper = rows.T
+    lower = np.where((margins <= shifts[:, None]).any(axis=1), lower, 0.0)
+    return np.column_stack([shifts, pf, lower, np.where((margins > shifts[:, None]).any(axis=1), upper, 1.0)])
 
 
 def _following(density: Mixture, shift: float) -> Mixture:

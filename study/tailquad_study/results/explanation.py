@@ -10,9 +10,9 @@ from tailquad_engine.methods.auto.state import trials_in
 from tailquad_engine.problem.ask_tell import Observations, StoredState
 from tailquad_study.definition.study import Study
 from tailquad_study.results.figures import importance_by_name
+from tailquad_study.results.partial_factors import partial_factors
 from tailquad_study.results.records import (
     Analysis,
-    PartialFactor,
     Region,
     Sensitivity,
     Slice,
@@ -20,7 +20,6 @@ from tailquad_study.results.records import (
     ThresholdCurve,
     Trial,
 )
-from tailquad_study.results.result import reliability_index
 
 _MOST_RUNS_SHOWN = 1500
 
@@ -88,7 +87,7 @@ def explain(
         variables=variables,
         thresholds=thresholds,
         slice=_slice(study, findings.observations, findings),
-        partial_factors=_partial_factors(study, findings),
+        partial_factors={} if findings.flipped else partial_factors(study, points),
         sobol=sobol,
         evidence={
             limit_states[column]: [
@@ -113,41 +112,6 @@ def _independent_groups(study: Study) -> list[list[str]]:
     return groups
 
 
-def _partial_factors(study: Study, findings: Findings) -> dict[str, PartialFactor]:
-    """Each variable's is taken in the region, among those that count, in which it has the most effect.
-
-    It is a load if failure comes nearer as it grows. A correlated variable's design value may lie on the other side.
-    """
-    points = np.array(
-        [region.design_point for region in findings.regions if region.share >= min(0.1, findings.regions[0].share)]
-    )
-    effects, factors = study.inputs.by_scores(points, points), {}
-    for index, name in enumerate(study.random_names):
-        if not (characteristic := study.layout.variables[name].characteristic_value) or findings.flipped:
-            continue
-        point = points[row := np.abs(effects[:, index]).argmax()]
-        if not (beta := float(np.linalg.norm(point))):
-            continue
-        wanted = point * (reliability_index(study.target_pf) or beta) / beta
-        found, at_target = (each[name] for each in study.layout.physical(np.array([point, wanted])))
-        is_load = (effects[row, index] > 0) == (characteristic > 0)
-
-        def factor(value: float, is_load: bool = is_load, characteristic: float = characteristic) -> float | None:
-            return (
-                None if value * characteristic <= 0 else value / characteristic if is_load else characteristic / value
-            )
-
-        factors[name] = PartialFactor(
-            characteristic=characteristic,
-            acts_as="load" if is_load else "resistance",
-            design_value=found,
-            factor=factor(found),
-            design_value_at_target=at_target if study.target_pf else None,
-            factor_at_target=factor(at_target) if study.target_pf else None,
-        )
-    return factors
-
-
 def _derivative(findings: Findings, index: int, variable: Variable, moment: str) -> float | None:
     """With the other moment held. None where the distribution has no such freedom."""
     marginal = variable.marginal
@@ -167,7 +131,7 @@ def _derivative(findings: Findings, index: int, variable: Variable, moment: str)
         )
     except ValueError:
         return None
-    return findings.beta_derivative(index, marginal, lower, upper, 2 * step)
+    return findings.surface.beta_derivative(index, marginal, lower, upper, 2 * step)
 
 
 def _slice(study: Study, observations: Observations, findings: Findings) -> Slice | None:

@@ -224,6 +224,8 @@ class PartialFactor(Record):
     design_value_at_target: float | None
     factor_at_target: float | None
     """With the design point moved along its direction to the target's beta."""
+    opposite: "PartialFactor | None" = None
+    """If it has the other role in another failure region, as a weight that steadies a wall and also crushes it."""
 
 
 class SobolIndex(Record):
@@ -254,6 +256,9 @@ class Analysis(Record):
     """By output, and by variable. Variables that depend on one another count as one."""
     evidence: dict[str, list[Trial]] = Field({})
     """By limit state, for the runs near failure, the oldest first."""
+
+    def factors_in_every_role(self) -> list[tuple[str, PartialFactor]]:
+        return [(name, own) for name, each in self.partial_factors.items() for own in (each, each.opposite) if own]
 
 
 class Plot(Record):

@@ -235,3 +235,16 @@ def test_failure_is_not_taken_for_sure_because_the_first_runs_all_failed():
         holds(each, 1 - special.ndtr(0.9) + special.ndtr(0.3), slack=0.1) or each.status != "converged"
         for each in results
     )
+
+
+@pytest.mark.slow
+def test_a_jump_beside_a_known_failure_is_not_missed_in_silence():
+    """It holds two thirds of pf. Without the flanks, most seeds converge to the other third in about 40 runs."""
+
+    def model(x):
+        return 10 + x["x1"] + 0.1 * (x["x3"] + x["x4"]) + 1.2 * (x["x2"] > 1.8 and x["x1"] > 1.9)
+
+    pf = special.ndtr(-np.array([3.8, 2.6]) / 1.02**0.5) @ special.ndtr([1.8, -1.8])
+    studies = (formula_study("13.8 - u", 4, checks="full", max_calls=60) | {"seed": seed} for seed in range(3))
+    results = [tailquad.estimate(study, model) for study in studies]
+    assert sum(each.status == "converged" and not holds(each, pf, 0.1) for each in results) <= 1

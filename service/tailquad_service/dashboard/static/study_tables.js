@@ -60,7 +60,7 @@ export function analysisCards(analysis, inputs) {
   ]);
   const importance = ["Importance", ([, each]) => percent(each.importance), "number"];
   const variables = Object.entries(analysis.variables).sort((a, b) => b[1].importance - a[1].importance);
-  const factors = Object.entries(analysis.partial_factors);
+  const factors = Object.entries(analysis.partial_factors).flatMap(([name, each]) => [each, each.opposite].filter(Boolean).map((own) => [name, own]));
   const factorColumns = [named, ["Acts as", ([, each]) => each.acts_as], number("Characteristic", "characteristic"), number("Design value", "design_value"), number("Factor", "factor"), number("Factor at the target", "factor_at_target")];
   const sobol = Object.entries(analysis.sobol).flatMap(([output, indices]) => Object.entries(indices).filter(([, each]) => each.total >= 0.01).sort((a, b) => b[1].total - a[1].total).map(([name, each]) => [name, each, output]));
   const sobolColumns = [["Output", (row) => row[2], "text"], ["Variable", (row) => row[0], "text"], ["Alone", (row) => percent(row[1].first), "number"], ["In all", (row) => percent(row[1].total), "number"], ["Give or take", (row) => (row[1].doubt ? percent(row[1].doubt) : "not known"), "number"]];
