@@ -1,4 +1,4 @@
-"""Studies with random fields keep the variables that their runs were placed by, and say what they left out."""
+"""Studies with random fields or fitted extremes keep their variables as they were, and say what they left out."""
 
 from typing import Any
 
@@ -20,8 +20,8 @@ _DROPPED = [
 ]
 _SEPARATE = [
     "separate_uncertainty",
-    "An earlier release let the uncertainty of a field's fitted mean and deviation average out over its points, which "
-    "can make pf many times too low. Run the study again with --fresh.",
+    "An earlier release drew a fit's unknown mean and deviation afresh for each point of a field, and for each value "
+    "of an extreme. That can make pf many times too low or too high. Run the study again with --fresh.",
 ]
 
 
@@ -29,18 +29,25 @@ def upgrade() -> None:
     connection = op.get_bind()
     for study_id in connection.scalars(sa.select(_studies.c.id)).all():
         study = connection.execute(sa.select(_studies).where(_studies.c.id == study_id)).one()
-        if fields := study.source.get("random_fields"):
-            connection.execute(sa.update(_studies).where(_studies.c.id == study_id).values(_changes(study, fields)))
+        if changes := _changes(study):
+            connection.execute(sa.update(_studies).where(_studies.c.id == study_id).values(changes))
 
 
-def _changes(study: Any, fields: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    fitted = {
-        name: field | {"shared_uncertainty": False}
-        for name, field in fields.items()
-        if field.get("data") is not None and field.get("parameter_uncertainty") is not False
-    }
+def _changes(study: Any) -> dict[str, Any]:
+    fields, variables = (study.source.get(key) or {} for key in ("random_fields", "variables"))
+    extremes = {name: each for name, each in variables.items() if each.get("maximum_of") or each.get("minimum_of")}
+    fitted = {"random_fields": _fitted(fields), "variables": _fitted(extremes)}
+    source = study.source | {key: study.source[key] | each for key, each in fitted.items() if each}
     # The trials that an unfinished study of `auto` has yet to make see the whole field.
     has_ended = study.method != "auto" or study.status == "converged"
     is_cut = has_ended and any(field.get("keep") not in (1, "100%") for field in fields.values())
-    notes = [*study.notes, *[_DROPPED] * is_cut, *[_SEPARATE] * bool(fitted)]
-    return {"source": study.source | {"random_fields": fields | fitted}, "notes": notes}
+    notes = [*[_DROPPED] * is_cut, *[_SEPARATE] * any(fitted.values())]
+    return {"source": source, "notes": [*study.notes, *notes]} if notes else {}
+
+
+def _fitted(sections: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    return {
+        name: each | {"shared_uncertainty": False}
+        for name, each in sections.items()
+        if each.get("data") is not None and each.get("parameter_uncertainty") is not False
+    }

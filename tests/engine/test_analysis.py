@@ -125,3 +125,11 @@ def test_a_factor_comes_from_the_region_in_which_its_variable_counts_and_a_weigh
         "f": ("resistance", pytest.approx(10 / 6)),
     }
     assert factors["H"].opposite is factors["f"].opposite is None
+
+
+@pytest.mark.parametrize(("dof", "expected"), [(30, [pytest.approx(1, abs=0.03)]), (1.2, [])])
+def test_an_output_with_no_finite_variance_has_no_sobol_index(dof, expected):
+    variables = {"s": {"distribution": "student", "location": 0, "scale": 1, "dof": dof}, "R": lognormal(3, 0.08)}
+    study = {"variables": variables, "limit_states": {"g": "R - q"}, "method": {"checks": "none"}}
+    indices = tailquad.estimate(study, lambda x: x["s"]).analysis.sobol
+    assert [each["s"].first for each in indices.values()] == expected

@@ -198,3 +198,34 @@ def test_data_that_come_from_the_prior_seldom_contradict_it(limit):
         own = Variable(distribution="lognormal", data=data, prior=C35, parameter_uncertainty=False)
         alarms += own.fit.contradiction is not None
     assert alarms <= 2
+
+
+SNOW = np.array([0.62, 0.85, 0.71, 1.10, 0.55, 0.93, 0.78, 0.66, 1.25, 0.81])
+
+
+@pytest.mark.parametrize(
+    ("keys", "values"),
+    [
+        ({"maximum_of": 100}, [1.0, 1.5, 3.2, 8.0]),
+        ({"minimum_of": 100}, [0.08, 0.3, 0.6]),
+        ({"maximum_of": 50, "minimum_of": 3}, [1.0, 1.4, 3.0]),
+        ({"maximum_of": 50, "truncate": [0.5, 3]}, [1.0, 1.4, 2.9]),
+        ({"maximum_of": 50, "sigma_ln": 0.25}, [1.0, 1.4, 3.0]),
+    ],
+)
+def test_the_values_of_an_extreme_share_the_unknown_parameters(keys, values):
+    logs, shares = np.log(SNOW), stats.qmc.Sobol(2, rng=0).random(2**19).T
+    std = keys.get("sigma_ln") or logs.std(ddof=1) * np.sqrt(9 / stats.chi2.ppf(shares[0], 9))
+    members = stats.lognorm(std, scale=np.exp(logs.mean() + std / 10**0.5 * special.ndtri(shares[1])))
+    start, end = (members.cdf(each) for each in keys.get("truncate", (0, np.inf)))
+    one = ((np.array([members.cdf(each) for each in values]) - start) / (end - start)).clip(0, 1)
+    below = 1 - (1 - one ** keys.get("maximum_of", 1)) ** keys.get("minimum_of", 1)
+    marginal = Variable(distribution="lognormal", data=SNOW.tolist(), **keys).marginal
+    exact = special.ndtri(np.average(below, axis=1, weights=end - start))
+    assert marginal.to_normal(np.array(values)) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["gumbel", "weibull", "gamma"])
+def test_an_extreme_of_hardly_more_than_one_value_is_the_predictive_distribution(name):
+    one, extreme = (Variable(distribution=name, data=SNOW.tolist(), maximum_of=n).marginal for n in (None, 1 + 1e-9))
+    assert extreme.to_normal(one.to_physical(Z[2:-2])) == pytest.approx(Z[2:-2], abs=1e-3)

@@ -62,10 +62,16 @@ def test_a_frozen_database_opens_whole_and_its_studies_go_on(version, tmp_path):
         assert [run.outputs for run in runs[: len(then["outputs"])]] == then["outputs"]
 
 
-def test_an_earlier_study_of_a_fitted_field_keeps_its_variables_and_loses_its_verdict(tmp_path):
-    field = {"distribution": "normal", "data": [31.2, 35.9, 28.4, 33.0], "length": 0.5, "points": [0, 10]}
-    study = {"random_fields": {"R": field}, "limit_states": {"g": "mean(R) - 22"}, "target_beta": 1}
-    as_then = study | {"random_fields": {"R": field | {"shared_uncertainty": False}}, "method": {"checks": "none"}}
+@pytest.mark.parametrize(
+    ("section", "keys", "formula"),
+    [("random_fields", {"length": 0.5, "points": [0, 10]}, "mean(R) - 22"), ("variables", {"minimum_of": 3}, "R - 12")],
+)
+def test_an_earlier_study_of_a_fitted_field_or_extreme_keeps_its_variables_and_loses_its_verdict(
+    tmp_path, section, keys, formula
+):
+    fitted = {"distribution": "normal", "data": [31.2, 35.9, 28.4, 33.0], **keys}
+    study = {section: {"R": fitted}, "limit_states": {"g": formula}, "target_beta": 1}
+    as_then = study | {section: {"R": fitted | {"shared_uncertainty": False}}, "method": {"checks": "none"}}
     with open_operations(tmp_path) as operations:
         study_id = submit(operations, as_then)
         for _ in range(2):

@@ -15,7 +15,8 @@ from tailquad_engine.surrogate.system import SystemSurrogate
 _MOST_EVALUATIONS = 40_000
 _MOST_UNEXPLAINED = 0.02
 """With a greater share of an output's variance in doubt, an index could be off by a quarter, and none is given."""
-_SAMPLING_ERROR = 0.01
+_BLOCKS, _SAMPLING_ERRORS = 8, (0.01, 0.1)
+"""The least that is stated, and the most that is allowed. A heavy tail puts the variance in a few samples."""
 
 
 def sobol_indices(
@@ -38,11 +39,20 @@ def sobol_indices(
         values = np.array([model.outputs(piece.seen(points))[:, 0] for points in (first, second, *mixed)])
         values -= values[:2].mean()
         if (error := _squared_error(model, piece.seen(first))) < _MOST_UNEXPLAINED * (variance := values[:2].var()):
-            changes, share = values[2:] - values[0], error / variance
-            found = np.clip([(values[1] * changes).mean(axis=1), (changes**2).mean(axis=1) / 2] / variance, 0, 1)
-            doubts = 2 * np.sqrt(share * (found * (1 - found)).max(axis=0)) + share + _SAMPLING_ERROR
-            indices[name] = np.vstack([found, doubts])
+            found, share = _estimates(values), error / variance
+            blocks = [_estimates(each) for each in np.hsplit(values, _BLOCKS)]
+            sampling = np.maximum(2 * np.std(blocks, axis=0).max(axis=0) / _BLOCKS**0.5, _SAMPLING_ERRORS[0])
+            doubts = 2 * np.sqrt(share * (found * (1 - found)).max(axis=0)) + share + sampling
+            if sampling.max() < _SAMPLING_ERRORS[1] and np.square(values[:2]).max() < variance * count / 10:
+                indices[name] = np.vstack([found, doubts])
     return indices
+
+
+def _estimates(values: Array) -> Array:
+    changes = values[2:] - values[0]
+    return np.clip(
+        [(values[1] * changes).mean(axis=1), (changes**2).mean(axis=1) / 2] / (values[:2].var() + 1e-300), 0, 1
+    )
 
 
 def _squared_error(model: ResponseModel, scores: Array) -> float:

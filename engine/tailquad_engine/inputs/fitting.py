@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +11,8 @@ from scipy import stats
 from tailquad_engine.inputs.families import member
 from tailquad_engine.inputs.likelihood import FROM_ZERO, likeliest, log_likelihood
 from tailquad_engine.inputs.marginals import Marginal
-from tailquad_engine.inputs.modifiers import exponentiated, placed
-from tailquad_engine.inputs.predictive import predictive
+from tailquad_engine.inputs.modifiers import Modifiers, exponentiated, placed
+from tailquad_engine.inputs.predictive import predictive, predictive_extreme
 from tailquad_engine.inputs.priors import INFORMED, Knowledge
 from tailquad_engine.inputs.samples import Sample
 from tailquad_engine.inputs.updating import belief_from, contradiction, updated
@@ -59,8 +59,9 @@ def fit(
     shift: float = 0.0,
     uncertainty: bool | None = None,
     knowledge: Knowledge | None = None,
+    extreme: Modifiers | None = None,
 ) -> Fit:
-    """Raises ValueError."""
+    """Raises ValueError. With an `extreme`, the marginal is that of one, and includes the uncertainty."""
     if name not in FITTED:
         raise ValueError(f"a {name} variable cannot be fitted; choose from {', '.join(FITTED)}")
     given, kernel, is_logarithm = Sample.of(data), _OF_LOGARITHMS.get(name, name), name in _OF_LOGARITHMS
@@ -91,7 +92,14 @@ def fit(
         found = (0.0, 1.0) if belief else likeliest(kernel, sample)
         is_standard = kernel == "normal" and not sample.censored
         best = member("normal", {"mean": 0, "std": 1}, None) if is_standard else _member(kernel, found)
-        marginal = predictive(kernel, sample, found, best, belief) if included else best
+        if extreme:
+            ends = np.array([extreme.lower, extreme.upper]) - shift
+            lower, upper = (((np.log(ends.clip(0.0)) if is_logarithm else ends) - centre) / unit).tolist()
+            marginal = predictive_extreme(
+                kernel, sample, found, best, belief, replace(extreme, lower=lower, upper=upper)
+            )
+        else:
+            marginal = predictive(kernel, sample, found, best, belief) if included else best
         # Only a density changes with the units. A bound's probability does not.
         peak = log_likelihood(kernel, sample, *found) - len(sample.exact) * math.log(unit)
     aic = None if knowledge and knowledge.prior else 2 * parameters - 2 * float(peak - taken.exact.sum() * is_logarithm)

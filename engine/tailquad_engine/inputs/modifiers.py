@@ -1,7 +1,7 @@
 """One marginal from another. Truncation and extremes act on the normal score, and so keep the tails exact."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -84,3 +84,32 @@ def _scores_of_ends(base: Marginal, lower: float, upper: float) -> tuple[float, 
 def _between(low: Array | float, high: Array | float) -> Array:
     """From the nearer tail."""
     return np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))
+
+
+@dataclass(frozen=True)
+class Modifiers:
+    """In the order in which they act: a truncation, the largest of some values, and the smallest of some of those."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    largest: float = 1.0
+    smallest: float = 1.0
+
+    @property
+    def has_extremes(self) -> bool:
+        return (self.largest, self.smallest) != (1, 1)
+
+    def __call__(self, base: Marginal) -> Marginal:
+        base = truncated(base, self.lower, self.upper) if (self.lower, self.upper) != (-math.inf, math.inf) else base
+        base = largest_of(base, self.largest) if self.largest != 1 else base
+        return smallest_of(base, self.smallest) if self.smallest != 1 else base
+
+    def of_tails(self, below: Array, above: Array) -> tuple[Array, Array]:
+        """From the two tails of one value, after its truncation, to those of the extreme."""
+        below, above = _all_below(below, above, self.largest)
+        return _all_below(above, below, self.smallest)[::-1]
+
+
+def _all_below(below: Array, above: Array, count: float) -> tuple[Array, Array]:
+    logs = count * np.where(below < above, np.log(below), np.log1p(-above))
+    return np.exp(logs), -np.expm1(logs)

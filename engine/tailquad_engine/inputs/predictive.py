@@ -14,6 +14,7 @@ from tailquad_engine.inputs import marginals
 from tailquad_engine.inputs.families import member
 from tailquad_engine.inputs.likelihood import FROM_ZERO, KERNELS, TAIL_SHAPE, likeliest_of_values, log_likelihood
 from tailquad_engine.inputs.marginals import Marginal
+from tailquad_engine.inputs.modifiers import Modifiers
 from tailquad_engine.inputs.samples import Sample
 from tailquad_engine.inputs.tabulated import Axis, from_table
 from tailquad_engine.inputs.updating import Belief, updated
@@ -35,6 +36,7 @@ class _Reach:
     coordinates: Array
 
 
+_AS_IT_IS = Modifiers()
 _OF_VALUES = _Reach(1e-24, 1e-19, np.sinh(np.linspace(-3.7, 3.7, 371)))
 _WITH_BOUNDS = _Reach(1e-44, 1e-40, np.sinh(np.linspace(-5.2, 5.2, 651)))
 
@@ -54,23 +56,51 @@ def predictive(
     return member("student", {"location": 0, "scale": scale}, None, after.dof)
 
 
-def _mixture(kernel: str, grids: Nodes, best: Marginal, reach: _Reach) -> Marginal:
-    family, t = KERNELS[kernel], reach.coordinates
+def predictive_extreme(
+    kernel: str, sample: Sample, found: tuple[float, ...], best: Marginal, belief: Belief | None, modifiers: Modifiers
+) -> Marginal:
+    """All the values come from one member, so the extreme is taken of each member and not of their mean."""
+    if sample.censored or kernel == "normal":
+        return _mixture(kernel, _traced_nodes(kernel, sample, found, belief), best, _WITH_BOUNDS, modifiers)
+    return _mixture(kernel, _regular_nodes(kernel, sample.exact, found), best, _OF_VALUES, modifiers)
+
+
+def _mixture(kernel: str, grids: Nodes, best: Marginal, reach: _Reach, modifiers: Modifiers = _AS_IT_IS) -> Marginal:
+    family, t, best = KERNELS[kernel], reach.coordinates, modifiers(best)
     *nodes, log_weights = (np.concatenate(each) for each in zip(*grids, strict=True))
     weights = np.exp(np.nan_to_num(log_weights - np.nanmax(log_weights), nan=-np.inf))
-    kept = weights > reach.least_weight
-    nodes, weights = [each[kept] for each in nodes], weights[kept] / weights.sum()
-    axis = Axis(best.at(0.0), (best.at(1.0) - best.at(-1.0)) / 2, 0.0 if kernel in FROM_ZERO else -math.inf)
+
+    def tails_at(value: float) -> tuple[Array, Array]:
+        return family.cdf(value, *nodes), family.sf(value, *nodes)
+
+    masses = _between(tails_at(modifiers.lower), tails_at(modifiers.upper))
+    kept = (weights := weights * masses) > reach.least_weight * weights.max()
+    nodes, masses, weights = [each[kept] for each in nodes], masses[kept], weights[kept] / weights.sum()
+    start, end = tails_at(modifiers.lower), tails_at(modifiers.upper)
+
+    def modified(side: int, value: float) -> float:
+        if modifiers is _AS_IT_IS:
+            return float((family.cdf, family.sf)[side](value, *nodes) @ weights)
+        own = tails_at(value)
+        shares = np.clip([_between(start, own) / masses, _between(own, end) / masses], 0.0, 1.0)
+        return float(modifiers.of_tails(*shares)[side] @ weights)
+
+    lower = max(0.0 if kernel in FROM_ZERO else -math.inf, modifiers.lower)
+    axis = Axis(best.at(0.0), (best.at(1.0) - best.at(-1.0)) / 2, lower, modifiers.upper)
     values, tails = axis.value(t), np.zeros((2, len(t)))
     for side, outward in enumerate((np.flatnonzero(t < 0)[::-1], np.flatnonzero(t >= 0))):
-        near, far = (family.sf, family.cdf) if side else (family.cdf, family.sf)
         for index in outward:
-            if not (tail := near(values[index], *nodes) @ weights) > reach.least_tail:
+            if not (tail := modified(side, values[index])) > reach.least_tail:
                 break
             tails[side, index] = tail
-            tails[1 - side, index] = 1 - tail if tail < 0.4 else far(values[index], *nodes) @ weights
+            tails[1 - side, index] = 1 - tail if tail < 0.4 else modified(1 - side, values[index])
     trusted = tails.min(axis=0) > reach.least_tail
     return from_table(axis, t[trusted], tails[0, trusted], tails[1, trusted])
+
+
+def _between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
+    """The probability between two values, from the nearer of the two tails that each is given by."""
+    return np.where(low[0] < low[1], high[0] - low[0], low[1] - high[1])
 
 
 def _regular_nodes(kernel: str, values: Array, found: tuple[float, ...]) -> Nodes:

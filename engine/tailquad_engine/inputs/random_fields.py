@@ -35,8 +35,6 @@ class RandomField(Variable):
     keep: Annotated[Fraction, Field(gt=0, le=1)] | None = None
     """The share of the variance. By default 95%."""
     terms: int | None = Field(None, ge=1, le=MOST_TERMS)
-    shared_uncertainty: bool = True
-    """All points have the same unknown mean and deviation. It is false in the studies of earlier releases."""
 
     @model_validator(mode="after")
     def _check_field(self) -> Self:

@@ -8,10 +8,11 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 from scipy import special
 
-from tailquad_engine.inputs import fitting, modifiers
+from tailquad_engine.inputs import fitting
 from tailquad_engine.inputs.families import FAMILIES
 from tailquad_engine.inputs.keys import BY_ITS_ENDS, FIGURES, MODIFIERS, Distribution, Keys
 from tailquad_engine.inputs.marginals import Marginal
+from tailquad_engine.inputs.modifiers import Modifiers
 from tailquad_engine.inputs.priors import INFORMED, Knowledge
 from tailquad_engine.inputs.resolving import in_order, moments_of, unmodified
 
@@ -48,6 +49,9 @@ class Variable(Keys):
 
     They hold within `lower` and `upper` and with the `shift`, but before `truncate` and `maximum_of`.
     """
+
+    shared_uncertainty: bool = True
+    """The values of an extreme, or a field's points, have one unknown mean and deviation. Earlier releases had none."""
 
     @model_validator(mode="before")
     @classmethod
@@ -127,11 +131,11 @@ class Variable(Keys):
     def fit(self) -> fitting.Fit | None:
         if isinstance(self.data, str):
             raise ValueError(f"the table {self.data:.100} is missing")
-        if self.data is None:
-            return None
-        return fitting.fit(
-            self.distribution, tuple(self.data), self.shift or 0.0, self.parameter_uncertainty, self._knowledge
-        )
+        return None if self.data is None else fitting.fit(*self._to_fit)
+
+    @property
+    def _to_fit(self) -> tuple[str, tuple[float | str, ...], float, bool | None, Knowledge | None]:
+        return self.distribution, tuple(self.data or ()), self.shift or 0.0, self.parameter_uncertainty, self._knowledge
 
     @property
     def _knowledge(self) -> Knowledge | None:
@@ -141,14 +145,12 @@ class Variable(Keys):
 
     @cached_property
     def marginal(self) -> Marginal:
-        marginal = self.fit.marginal if self.fit else unmodified(self)
-        if self.truncate:
-            lower, upper = self.truncate
-            ends = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-            marginal = modifiers.truncated(marginal, *in_order(*ends))
-        if self.maximum_of:
-            marginal = modifiers.largest_of(marginal, self.maximum_of)
-        return modifiers.smallest_of(marginal, self.minimum_of) if self.minimum_of else marginal
+        lower, upper = self.truncate or (None, None)
+        ends = in_order(-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper))
+        changes = Modifiers(*ends, self.maximum_of or 1.0, self.minimum_of or 1.0)
+        if self.fit and self.fit.includes_uncertainty and self.shared_uncertainty and changes.has_extremes:
+            return fitting.fit(*self._to_fit, changes).marginal
+        return changes(self.fit.marginal if self.fit else unmodified(self))
 
     @property
     def has_moments_before_bounds(self) -> bool:

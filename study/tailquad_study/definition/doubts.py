@@ -44,12 +44,13 @@ def _every_variable(study: Study) -> dict[str, Variable]:
 
 
 def _separate_uncertainty(study: Study) -> Iterator[str]:
-    for name, field in study.document.random_fields.items():
-        if field.fit and field.fit.includes_uncertainty and not field.shared_uncertainty:
+    for name, each in _every_variable(study).items():
+        has_many = name in study.document.random_fields or each.maximum_of or each.minimum_of
+        if has_many and each.fit and each.fit.includes_uncertainty and not each.shared_uncertainty:
             yield Caveat(
                 "separate_uncertainty",
-                f"With shared_uncertainty = false, the uncertainty of the fit of {name} averages out over its points, "
-                "which can make pf many times too low. Remove that key.",
+                f"With shared_uncertainty = false, each point or value of {name} has an unknown mean and deviation of "
+                "its own, which can make pf many times too low or too high. Remove that key.",
             )
 
 

@@ -12,10 +12,6 @@ _OF_RUNS = {
     "same_name": "Two files of the model have one name, and the wrong one may have been read. Rename one.",
     "changed_model": "A file of the model changed while the study ran. Run it again.",
 }
-_OF_FIELDS = {
-    "dropped_variance": "Detail that could matter was left out. See the warning.",
-    "separate_uncertainty": "The uncertainty of a fit was not shared by all the points. See the warning.",
-}
 _OF_THE_ERROR = {
     "unscaled_limit_states": "An earlier release merged its limit states in their own units. Run it with --fresh.",
     "imprecise_sampling": "A warning says that the error may be larger than stated. Take more samples.",
@@ -28,7 +24,7 @@ _FOUND_ONLY = "The result holds for the failure regions that were found. tailqua
 
 def checklist_of(result: Result) -> list[Check]:
     """A line that does not apply is left out."""
-    lines = _runs, _tables, _fields, _trials, _search, _levels, _verification
+    lines = _runs, _tables, _inputs, _trials, _search, _levels, _verification
     return [each for line in lines for each in line(result, set(result.warning_codes))]
 
 
@@ -87,9 +83,13 @@ def _tables(result: Result, codes: set[str]) -> Iterator[Check]:
         yield Check(name="Tables", outcome="holds", text=f"{text}. {rest}")
 
 
-def _fields(_: Result, codes: set[str]) -> Iterator[Check]:
-    if doubt := _first(_OF_FIELDS, codes):
-        yield Check(name="Random fields", outcome="fails", text=doubt)
+def _inputs(_: Result, codes: set[str]) -> Iterator[Check]:
+    if "dropped_variance" in codes:
+        yield Check(
+            name="Random fields", outcome="fails", text="Detail that could matter was left out. See the warning."
+        )
+    if "separate_uncertainty" in codes:
+        yield Check(name="Fits", outcome="fails", text="The uncertainty of a fit was not shared. See the warning.")
 
 
 def _trials(result: Result, codes: set[str]) -> Iterator[Check]:
