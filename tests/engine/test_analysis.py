@@ -116,7 +116,7 @@ def test_a_fatigue_life_has_its_derivatives_and_may_never_be_negative():
 def test_a_factor_comes_from_the_region_in_which_its_variable_counts_and_a_weight_gets_one_for_each_role():
     variables = {name: {"distribution": "normal", "mean": 10, "std": 1, "fractile": 0.5} for name in ("N", "H", "f")}
     study = parse_study({"variables": variables, "limit_states": {"g": "N"}})
-    factors = partial_factors(study, np.array([[-2.0, 3.0, 0.0], [1.0, 0.0, -4.0]]))
+    factors = partial_factors(study, np.array([[-2.0, 3.0, 0.0], [1.0, 0.0, -4.0]]), np.zeros(3))
     found = {name: (each.acts_as, each.factor) for name, each in (factors | {"N2": factors["N"].opposite}).items()}
     assert found == {
         "N": ("resistance", pytest.approx(10 / 8)),
@@ -133,3 +133,17 @@ def test_an_output_with_no_finite_variance_has_no_sobol_index(dof, expected):
     study = {"variables": variables, "limit_states": {"g": "R - q"}, "method": {"checks": "none"}}
     indices = tailquad.estimate(study, lambda x: x["s"]).analysis.sobol
     assert [each["s"].first for each in indices.values()] == expected
+
+
+def test_a_variable_that_does_not_count_at_the_design_point_has_the_role_of_its_effect_elsewhere():
+    variables = {name: {"distribution": "normal", "mean": 10, "std": 1, "fractile": 0.05} for name in ("a", "b", "c")}
+    study = parse_study({"variables": variables, "limit_states": {"g": "a"}})
+    factors = partial_factors(study, np.array([[1e-3, -3.0, 1e-3]]), np.array([-0.05, -1.0, 1e-6]))
+    assert {name: each.acts_as for name, each in factors.items()} == {"a": "resistance", "b": "resistance"}
+
+
+def test_an_exponential_variable_is_scaled_with_its_mean_and_has_no_deviation_of_its_own():
+    study = formula_study("7 - s + 0*x1", 1)
+    study["variables"]["s"] = {"distribution": "exponential", "mean": 1}
+    found, exact = analysis_of(study).variables["s"], -7 * np.exp(-7) / stats.norm.pdf(special.ndtri(np.exp(-7)))
+    assert (found.beta_by_mean, found.beta_by_std) == (pytest.approx(exact, rel=0.05), None)

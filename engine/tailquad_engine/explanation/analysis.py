@@ -157,10 +157,13 @@ def _threshold_curves(
 
 
 def _open_beyond(rows: Array, margins: Array) -> Array:
-    """No run has shown that the model can reach a threshold beyond all their `margins`. A life is never negative."""
+    """Beyond all the runs' `margins`, as at a negative life, pf is known only to fall or to rise with the threshold."""
     shifts, pf, lower, upper = rows.T
-    lower = np.where((margins <= shifts[:, None]).any(axis=1), lower, 0.0)
-    return np.column_stack([shifts, pf, lower, np.where((margins > shifts[:, None]).any(axis=1), upper, 1.0)])
+    is_below, is_above = ~(margins <= shifts[:, None]).any(axis=1), ~(margins > shifts[:, None]).any(axis=1)
+    is_shown = ~is_below & ~is_above
+    lower = np.select([is_below, is_above], [0.0, np.minimum(lower, lower[is_shown].max(initial=0.0))], lower)
+    upper = np.select([is_above, is_below], [1.0, np.maximum(upper, upper[is_shown].min(initial=1.0))], upper)
+    return np.column_stack([shifts, pf, lower, upper])
 
 
 def _following(density: Mixture, shift: float) -> Mixture:

@@ -87,7 +87,7 @@ def explain(
         variables=variables,
         thresholds=thresholds,
         slice=_slice(study, findings.observations, findings),
-        partial_factors={} if findings.flipped else partial_factors(study, points),
+        partial_factors={} if findings.flipped else partial_factors(study, points, findings.surface.flux.sum(axis=0)),
         sobol=sobol,
         evidence={
             limit_states[column]: [
@@ -119,6 +119,8 @@ def _derivative(findings: Findings, index: int, variable: Variable, moment: str)
         return None
     section: dict[str, object] = {"distribution": variable.distribution, "mean": marginal.mean, "std": marginal.std}
     if variable.distribution in ("exponential", "rayleigh") and not variable.given & {"std", "cov"}:
+        if moment == "std":
+            return None
         del section["std"]
     kept = ["dof", "shift", "location"] if marginal.lower > -np.inf or marginal.upper < np.inf else ["dof"]
     kept += ["shape"] * (variable.distribution == "gev") + ["lower", "upper"] * ("uniform" not in variable.distribution)

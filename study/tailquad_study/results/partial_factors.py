@@ -9,19 +9,25 @@ from tailquad_study.results.result import reliability_index
 
 _NEARLY_AS_MUCH, _CLEAR_EFFECT = 0.7, 0.15
 """Of a direction cosine: as a share of the variable's largest, and by itself."""
+_NO_EFFECT = 1e-3
 
 
-def partial_factors(study: Study, points: Array) -> dict[str, PartialFactor]:
+def partial_factors(study: Study, points: Array, overall: Array) -> dict[str, PartialFactor]:
     """`points` are the design points, the likeliest region's first. Each variable's is taken where it has most effect.
 
     It is a load if failure comes nearer as it grows. A correlated variable's design value may lie on the other side.
+    `overall` is how much beta falls for a unit rise of each normal score. It tells the role of one that counts little.
     """
     points = points[points.any(axis=1)]
     cosines, factors = unit_rows(study.inputs.by_scores(points, points)), {}
-    for name, effects in zip(study.random_names * bool(len(points)), cosines.T, strict=False):
+    for name, effects, fall in zip(study.random_names * bool(len(points)), cosines.T, overall, strict=False):
         if not (characteristic := study.layout.variables[name].characteristic_value):
             continue
         loading = effects * np.sign(characteristic)
+        if np.abs(loading).max() < _CLEAR_EFFECT:
+            if abs(fall) > _NO_EFFECT:
+                factors[name] = _factor(study, name, characteristic, points[0], fall * characteristic > 0)
+            continue
         row = _first_of_the_largest(np.abs(loading))
         factors[name] = _factor(study, name, characteristic, points[row], loading[row] > 0)
         if (against := -loading * np.sign(loading[row])).max() > _CLEAR_EFFECT:
