@@ -90,9 +90,11 @@ def test_a_margin_that_is_steep_where_it_is_safe_adds_nothing_to_the_derivatives
     inputs = parse_study(formula_study("3 - x1")).inputs
     points = rng().standard_normal((200_000, 2)) * 2
     ratios = 4 * np.exp(-3 / 8 * (points**2).sum(axis=1))
-    surface = Surface.of(inputs, lambda u: np.expm1(12 * (3 - u[:, 0])), points, ratios, special.ndtr(-3))
+    surface = Surface.of(inputs, lambda u: np.expm1(12 * (3 - u[:, 0])), points, ratios, False)
     found = surface.beta_derivative(0, normal(0, 1), normal(-0.01, 1), normal(0.01, 1), 0.02)
     assert found == pytest.approx(-1, rel=0.05)
+    cliff = Surface.of(inputs, lambda u: 3 - u[:, 0] - 9 * (u[:, 1] > 3), points, ratios, False)
+    assert cliff.beta_derivative(0, normal(0, 1), normal(-0.01, 1), normal(0.01, 1), 0.02) is None
     few = replace(surface, scores=surface.scores[:3], flux=surface.flux[:3] * len(surface.flux) / 3)
     assert few.beta_derivative(0, normal(0, 1), normal(-0.01, 1), normal(0.01, 1), 0.02) is None
 

@@ -87,7 +87,7 @@ def analyse(
             curves,
             plane,
             flipped,
-            Surface.of(problem.inputs, surrogate.expected_margin, points, ratios, float(ratios[rare].sum()) / _SAMPLES),
+            Surface.of(problem.inputs, surrogate.expected_margin, points, ratios, flipped),
             sobol_indices(surrogate, problem, regions[0].design_point, groups, rng),
             observations,
         )
