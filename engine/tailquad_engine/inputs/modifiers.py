@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tailquad_engine.arrays import Array
-from tailquad_engine.inputs.marginals import Marginal, from_maps
+from tailquad_engine.inputs.marginals import Map, Marginal, from_maps
 
 
 def placed(base: Marginal, location: float, scale: float) -> Marginal:
@@ -37,16 +37,17 @@ def exponentiated(base: Marginal) -> Marginal:
 
 def largest_of(base: Marginal, count: float) -> Marginal:
     """Its distribution function is the base's to the power `count`."""
-
-    def power(z: Array, exponent: float) -> Array:
-        return special.ndtri_exp(special.log_ndtr(z) * exponent)
-
     return from_maps(
-        lambda z: base.to_physical(power(z, 1 / count)),
-        lambda x: power(base.to_normal(x), count),
+        lambda z: base.to_physical(score_of_extreme(z, 1 / count)),
+        lambda x: score_of_extreme(base.to_normal(x), count),
         base.lower,
         base.upper,
     )
+
+
+def score_of_extreme(score: Array, count: Array | float) -> Array:
+    """That of a value as the largest of `count`, from its score as one of them."""
+    return score if np.ndim(count) == 0 and count == 1 else special.ndtri_exp(special.log_ndtr(score) * count)
 
 
 def smallest_of(base: Marginal, count: float) -> Marginal:
@@ -59,18 +60,25 @@ def share_between(base: Marginal, lower: float, upper: float) -> float:
 
 def truncated(base: Marginal, lower: float, upper: float) -> Marginal:
     low, high = _scores_of_ends(base, lower, upper)
-    if not (kept := float(_between(low, high))) > 1e-200:
+    if not _between(low, high) > 1e-200:
         raise ValueError(f"the distribution has no probability between {lower:g} and {upper:g}")
+    maps = truncation_maps(base.to_physical, base.to_normal, low, high)
+    return from_maps(*maps, max(lower, base.lower), min(upper, base.upper))
+
+
+def truncation_maps(whole: Map, inverse: Map, low: Array | float, high: Array | float) -> tuple[Map, Map]:
+    """For what lies between two normal scores."""
+    kept = _between(low, high)
 
     def to_physical(z: Array) -> Array:
         below, above = special.ndtr(low) + kept * special.ndtr(z), special.ndtr(-high) + kept * special.ndtr(-z)
-        return base.to_physical(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
+        return whole(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
     def to_normal(x: Array) -> Array:
-        below, above = _between(low, score := base.to_normal(x)) / kept, _between(score, high) / kept
+        below, above = _between(low, score := inverse(x)) / kept, _between(score, high) / kept
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
-    return from_maps(to_physical, to_normal, max(lower, base.lower), min(upper, base.upper))
+    return to_physical, to_normal
 
 
 def _scores_of_ends(base: Marginal, lower: float, upper: float) -> tuple[float, float]:

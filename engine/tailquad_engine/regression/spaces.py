@@ -34,7 +34,7 @@ class PhysicalSpace(NormalSpace):
     inputs: Inputs
 
     def coordinates(self, points: Array) -> Array:
-        return self.inputs.standardise(points)
+        return self.inputs.nominal.standardise(points)
 
     def log_density(self, points: Array) -> Array:
         step = self.inputs.decorrelate(np.full((1, self.inputs.dimension), 0.01))
@@ -50,7 +50,7 @@ class PhysicalSpace(NormalSpace):
         reach = self.search_bound(design.shape[1], tail)
         lower, upper = np.transpose([each.to_physical(np.array([-reach, reach])) for each in self.inputs.marginals])
         shares = np.clip((design / reach + 1) / 2, 1e-6, 1 - 1e-6)
-        return self.inputs.to_normal(lower + shares * (upper - lower))
+        return self.inputs.nominal.to_normal(lower + shares * (upper - lower))
 
 
 class ProcessInSpace(GaussianProcess):

@@ -74,4 +74,5 @@ class Coordinates:
         return np.ones(len(self.variables)) if self.inputs.sizes is None else self.inputs.sizes[list(self.variables)]
 
     def _at(self, *scores: float) -> Array:
-        return self.inputs.values_at(np.repeat(np.array(scores)[:, None], len(self.variables), axis=1), self.variables)
+        alike = np.repeat(np.array(scores)[:, None], len(self.variables), axis=1)
+        return self.inputs.nominal.values_at(alike, self.variables)

@@ -169,7 +169,9 @@ def _idle_variables(study: Study, files: Mapping[str, Path]) -> Iterator[str]:
     used = set() if study.model is None else study.model.inputs_used(files)
     if used is not None and (
         idle := [
-            name for name in dict.fromkeys(study.layout.owners) if name not in used | study.limit_states.names_used
+            name
+            for name in dict.fromkeys(study.layout.owners)
+            if name not in study.layout.with_parents(used | study.limit_states.names_used)
         ]
     ):
         yield Caveat("idle_variable", f"Nothing uses {', '.join(idle)}. Each random variable costs runs.")

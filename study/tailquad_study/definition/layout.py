@@ -3,6 +3,7 @@
 The engine's columns are the random variables, and then the terms of each field, with the errors of its fit.
 """
 
+import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from tailquad_engine.inputs.dependence import Correlation, build_inputs
 from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.inputs.random_fields import RandomField
 from tailquad_engine.inputs.variables import Variable
+from tailquad_study.definition.conditions import Condition
 
 MOST_VARIABLES = 500
 """Each term of a random field counts as one."""
@@ -27,6 +29,8 @@ class Layout:
     correlations: Sequence[Correlation]
     parameters: Sequence[str] = ()
     """In an envelope, these variables stand for parameters."""
+    conditions: Mapping[str, Condition] = dataclasses.field(default_factory=dict)
+    """Each after those that it depends on. Its entry in `variables` is taken at their means."""
 
     @cached_property
     def random_names(self) -> list[str]:
@@ -55,6 +59,14 @@ class Layout:
                 f"{len(self.owners)}; lower a field's keep"
             )
         own = build_inputs(self.variables, self.correlations)
+        for index, correlation in enumerate(self.correlations):
+            for name in (name for name in correlation.between if name in self.conditions):
+                raise ValueError(
+                    f"correlations[{index}]: the formulas of {name} already say how it depends on other variables, so "
+                    "it can have no correlation"
+                )
+        conditionals = (each.for_engine(name, self.variables, self.owners) for name, each in self.conditions.items())
+        own = replace(own, conditionals=tuple(conditionals))
         if not self.fields:
             return own
         factor = None
@@ -63,6 +75,18 @@ class Layout:
             factor[: own.dimension, : own.dimension] = own.factor
         terms, sizes = zip(*(each for field in self.fields.values() for each in field.columns), strict=True)
         return replace(own, marginals=own.marginals + terms, factor=factor, sizes=np.r_[np.ones(own.dimension), sizes])
+
+    def check_conditions(self) -> None:
+        """Raises ValueError."""
+        for condition, own in zip(self.conditions.values(), self.inputs.conditionals, strict=True):
+            condition.check(own, self.variables, self.owners, self.inputs)
+
+    def with_parents(self, names: Collection[str]) -> set[str]:
+        """These names, and all that their formulas rest on."""
+        found = set(names)
+        for name, condition in reversed(list(self.conditions.items())):
+            found |= condition.names if name in found else set()
+        return found
 
     @cached_property
     def means(self) -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,6 @@ import numpy as np
 from pydantic import AliasChoices, Field, model_validator
 from scipy.stats import qmc
 
-from tailquad_adapters.errors import ModelError
 from tailquad_adapters.formulas.formula import Formula
 from tailquad_engine.arrays import Array
 from tailquad_engine.inputs.keys import Positive
@@ -20,16 +18,11 @@ from tailquad_engine.inputs.nataf import Inputs
 from tailquad_engine.inputs.sections import Number, Section
 from tailquad_engine.inputs.variables import Variable
 from tailquad_engine.problem.variation import Goal, Parameter, Variation
+from tailquad_study.definition.figures import Formulas, filled_in
 from tailquad_study.definition.layout import Layout
-from tailquad_study.definition.validation import validated
 from tailquad_study.errors import StudyError
 
 MOST_PARAMETERS, MOST_LEVELS, _MOST_CHOICES = 12, 50, 1000
-FORMULA_KEYS = (
-    "mean", "std", "cov", "median", "characteristic", "lower", "upper", "value", "location", "scale", "shape", "mode",
-    "mu_ln", "sigma_ln", "shift", "maximum_of", "minimum_of",
-)  # fmt: skip
-_A_NUMBER = re.compile(r"[-+]?[\d\s.,]+([eE][-+]?\d+)?\s*%?|-?inf|NaN")
 
 
 class ParameterSection(Section):
@@ -107,46 +100,6 @@ class CurveSection(Section):
         ]
 
 
-Formulas = Mapping[str, Mapping[str, Formula]]
-"""By variable, and by key."""
-
-
-def formulas_in(source: Mapping[str, Any], parameters: Sequence[str]) -> Formulas:
-    """Raises StudyError."""
-    found: dict[str, dict[str, Formula]] = {}
-    for kind in ("variables", "random_fields") * bool(parameters):
-        sections = source[kind] if isinstance(source.get(kind), Mapping) else {}
-        for name, section in sections.items():
-            for key in FORMULA_KEYS * isinstance(section, Mapping):
-                if not isinstance(text := section.get(key), str) or _A_NUMBER.fullmatch(text):
-                    continue
-                try:
-                    if kind == "random_fields" or key == "value" or section.get("distribution") == "constant":
-                        raise ValueError(
-                            "only a random variable can depend on a parameter; use it in the model or a formula"
-                        )
-                    (formula := Formula(text)).require_known(parameters)
-                except ValueError as error:
-                    raise StudyError(f"{kind}.{name}.{key}: {error}") from None
-                found.setdefault(name, {})[key] = formula
-    return found
-
-
-def filled_in(
-    name: str, section: Mapping[str, Any], formulas: Mapping[str, Formula], values: Mapping[str, float]
-) -> Variable:
-    """Raises StudyError."""
-    try:
-        return validated(
-            Variable, {**section, **{key: each(values) for key, each in formulas.items()}}, f"variables.{name}"
-        )
-    except (StudyError, ModelError) as error:
-        used = {each for formula in formulas.values() for each in formula.names}
-        where = ", ".join(f"{each} = {value:g}" for each, value in values.items() if each in used)
-        reason = error if isinstance(error, StudyError) else f"variables.{name}: a formula {error}"
-        raise StudyError(f"{reason}, at {where}") from None
-
-
 @dataclass(frozen=True)
 class Parametrisation:
     sections: Mapping[str, ParameterSection]
@@ -166,6 +119,8 @@ class Parametrisation:
         """Raises ValueError for a design's formulas, or a correlation that some values make impossible."""
         for values in self._trials[:8].tolist():
             self.variation.inputs_at(tuple(values))
+        for values in self._trials[:MOST_LEVELS].tolist() if self.middle.conditions else ():
+            self.layout_at(self.named(values)).check_conditions()
         if self.goal and not self.goal.allows(self.variation.spread).any():
             raise ValueError("design.require: no design within the bounds was found that meets all of these")
         return self
@@ -178,9 +133,10 @@ class Parametrisation:
     def layout_at(self, values: Mapping[str, float]) -> Layout:
         """The parameters are constants there."""
         variables = {**self.middle.variables, **self._dependent_at(values)}
-        return replace(
-            self.middle, variables=variables | {name: self._constant(name, values[name]) for name in self.sections}
-        )
+        variables |= {name: self._constant(name, values[name]) for name in self.sections}
+        for name, each in self.middle.conditions.items():
+            variables[name] = each.given(name, variables, {})
+        return replace(self.middle, variables=variables)
 
     @cached_property
     def envelope(self) -> Layout:
@@ -201,7 +157,7 @@ class Parametrisation:
             variables[name] = (
                 _spanning(*ends, *ends, each.unit) if name in self.varied else self._constant(name, ends[0])
             )
-        return Layout(variables, self.middle.fields, (), self.varied)
+        return Layout(variables, self.middle.fields, (), self.varied, self.middle.conditions)
 
     @cached_property
     def variation(self) -> Variation:
@@ -209,12 +165,12 @@ class Parametrisation:
         tied = {name for each in middle.correlations if each.pearson is not None for name in each.between}
 
         def inputs_at(values: tuple[float, ...]) -> Inputs:
-            if not self.formulas:
+            if not self.formulas and not middle.conditions:
                 return middle.inputs
             if values not in cache:
                 changed = self._dependent_at(self.named(values))
-                if tied & changed.keys():
-                    cache[values] = replace(middle, variables={**middle.variables, **changed}).inputs
+                if tied & changed.keys() or middle.conditions:
+                    cache[values] = self.layout_at(self.named(values)).inputs
                 else:
                     pairs = zip(middle.owners, middle.inputs.marginals, strict=True)
                     marginals = tuple(changed[name].marginal if name in changed else each for name, each in pairs)
@@ -242,7 +198,7 @@ class Parametrisation:
         return Goal(objective, requirements, self.design.target_for == "each")
 
     def _over_designs(self, key: str, text: str) -> Any:
-        constants = {name: each.expected_value for name, each in self.middle.variables.items() if not each.is_random}
+        constants = self._constants
         try:
             formula = Formula(text).with_quantities(self.quantities)
             if formula.is_condition:
@@ -281,7 +237,12 @@ class Parametrisation:
         corners = list(itertools.product((0, 1), repeat=len(lower))) if len(lower) <= 6 else inside[:64].round()
         return lower + (upper - lower) * np.vstack([corners, inside])
 
+    @cached_property
+    def _constants(self) -> dict[str, float]:
+        return {name: each.expected_value for name, each in self.middle.variables.items() if not each.is_random}
+
     def _dependent_at(self, values: Mapping[str, float]) -> dict[str, Variable]:
+        values = {**self._constants, **values}
         return {name: filled_in(name, self.sources[name], formulas, values) for name, formulas in self.formulas.items()}
 
     def _constant(self, name: str, value: float) -> Variable:

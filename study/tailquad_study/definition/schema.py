@@ -12,7 +12,7 @@ from tailquad_adapters.opensees.tcl import OpenSeesTclModel
 from tailquad_adapters.registry import adapter_named, adapter_names
 from tailquad_engine.methods.registry import method_named, method_names
 from tailquad_study.definition.document import Document
-from tailquad_study.definition.parameters import FORMULA_KEYS
+from tailquad_study.definition.figures import FORMULA_KEYS
 from tailquad_study.tables.keys import DataKeys, HazardKeys, PointKeys, TableKeys
 
 Loaded = TypeVar("Loaded")

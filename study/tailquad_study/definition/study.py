@@ -20,7 +20,9 @@ from tailquad_engine.methods.registry import METHODS, method_named, method_names
 from tailquad_engine.problem.ask_tell import Problem
 from tailquad_engine.problem.settings import MethodSettings, spelled_plainly
 from tailquad_engine.problem.system import System
+from tailquad_study.definition.conditions import Condition
 from tailquad_study.definition.document import Document, check_names, plain_copy, system_of
+from tailquad_study.definition.figures import at_the_means, formulas_in, names_in
 from tailquad_study.definition.gathering import is_among
 from tailquad_study.definition.layout import Layout
 from tailquad_study.definition.parameters import (
@@ -28,8 +30,6 @@ from tailquad_study.definition.parameters import (
     MOST_PARAMETERS,
     ParameterSection,
     Parametrisation,
-    filled_in,
-    formulas_in,
 )
 from tailquad_study.definition.validation import validated
 from tailquad_study.errors import StudyError
@@ -112,7 +112,7 @@ class Study:
         variation = self.parametrisation.variation if self.parametrisation else None
         if variation and not self.learns_outputs:
             # A parameter that only sets a distribution cannot change what a run gives.
-            unread = self.document.parameters.keys() - self.limit_states.names_used
+            unread = self.document.parameters.keys() - self.layout.with_parents(self.limit_states.names_used)
             read_by_model = tuple(self.layout.columns_of(set(self.layout.owners) - unread))
         seed, target = self.document.seed, self.target_pf
         return Problem(self.inputs, self.system, seed, errors_are_failures, target, read_by_model or None, variation)
@@ -142,7 +142,7 @@ class Study:
                 self.limit_states.require_known([*self.input_names, *outputs])
             read = {*(self.inputs_of_model(files) if self.model else ()), *self.limit_states.names_used}
             formulas = formulas_in(self.source, list(self.document.parameters)).values()
-            read |= {name for each in formulas for formula in each.values() for name in formula.names}
+            read |= {name for each in formulas for name in names_in(each)}
             for name in (name for name in self.document.parameters if name not in read):
                 raise ValueError(f"parameters.{name}: neither the model, a limit state nor a distribution reads it")
             if (reuse := self.document.reuse) and reuse.csv and reuse.csv not in files:
@@ -156,13 +156,23 @@ def parse_study(source: Any) -> Study:
     source = plain_copy(source)
     sections = validated(_Parameters, {"parameters": source.get("parameters", {})}).parameters
     formulas, middles = formulas_in(source, list(sections)), {name: each.middle for name, each in sections.items()}
-    filled = {name: filled_in(name, source["variables"][name], each, middles) for name, each in formulas.items()}
+    filled = at_the_means(source, formulas, middles)
+    random = {name for name, each in filled.items() if each.is_random}
+    conditions = {
+        name: Condition(source["variables"][name], each, middles)
+        for name, each in formulas.items()
+        if names_in(each) & random
+    }
+    formulas = {
+        name: each for name, each in formulas.items() if name not in conditions and names_in(each) & middles.keys()
+    }
     document = validated(Document, source | ({"variables": source["variables"] | filled} if filled else {}))
     try:
         check_names(document)
         if document.target_beta is not None and document.target_pf is not None:
             raise ValueError("target_pf: give target_beta or target_pf, not both")
-        layout = Layout(document.variables, document.random_fields, document.correlations)
+        layout = Layout(document.variables, document.random_fields, document.correlations, conditions=conditions)
+        layout.check_conditions()
         inputs, limit_states = layout.inputs, LimitStates(document.limit_states, document.quantities)
         if document.model is None:
             limit_states.require_known([*document.variables, *document.random_fields, *sections])

@@ -66,7 +66,7 @@ def explain(
         )
         for index, name in enumerate(names)
     }
-    for name in study.document.random_fields:
+    for name in *study.document.random_fields, *study.layout.conditions:
         variables[name] = Sensitivity(importance=importance[name], beta_by_mean=None, beta_by_std=None)
     thresholds = {
         limit_states[column]: ThresholdCurve(
@@ -102,8 +102,9 @@ def explain(
 
 def _independent_groups(study: Study) -> list[list[str]]:
     groups = [[name] for name in dict.fromkeys(study.layout.owners)]
-    for correlation in study.document.correlations:
-        joined = [group for group in groups if set(group) & set(correlation.between)]
+    ties = [{name, *each.names} for name, each in study.layout.conditions.items()]
+    for tie in *(set(each.between) for each in study.document.correlations), *ties:
+        joined = [group for group in groups if set(group) & tie]
         groups = [
             [name for each in joined for name in each] if group is joined[0] else group
             for group in groups

@@ -10,6 +10,7 @@ from tailquad_engine.inputs.samples import Sample
 from tailquad_engine.inputs.variables import Variable
 from tailquad_study.definition.study import Study
 from tailquad_study.results.records import FieldLayout, FitQuality, Input
+from tailquad_study.results.result import in_words
 
 FRACTILES = {name: float(special.ndtri(p)) for name, p in {"1e-9": 1e-9, "5%": 0.05, "50%": 0.5}.items()}
 FRACTILES |= {"95%": -FRACTILES["5%"], "1 - 1e-9": -FRACTILES["1e-9"]}
@@ -21,6 +22,11 @@ def inputs_of(study: Study, at: Mapping[str, float] | None = None) -> dict[str, 
     """With parameters, at these values or else in the middle of their ranges."""
     layout = study.at(at).layout
     inputs = {name: described(each) for name, each in {**layout.variables, **layout.fields}.items()}
+    for name, condition in layout.conditions.items():
+        parents = (parent for parent in layout.random_names if parent in condition.names)
+        means = in_words({parent: layout.means[parent] for parent in parents})
+        words = f"{inputs[name].distribution}, shown here given {means}"
+        inputs[name] = inputs[name].model_copy(update={"distribution": words})
     for name, each in study.document.parameters.items():
         words = f"parameter, from {each.range.lower:g} to {each.range.upper:g}"
         inputs[name] = inputs[name].model_copy(update={"distribution": words})

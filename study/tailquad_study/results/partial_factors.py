@@ -21,7 +21,8 @@ def partial_factors(study: Study, points: Array, overall: Array) -> dict[str, Pa
     points = points[points.any(axis=1)]
     cosines, factors = unit_rows(study.inputs.by_scores(points, points)), {}
     for name, effects, fall in zip(study.random_names * bool(len(points)), cosines.T, overall, strict=False):
-        if not (characteristic := study.layout.variables[name].characteristic_value):
+        characteristic = study.layout.variables[name].characteristic_value
+        if not characteristic or name in study.layout.conditions:
             continue
         loading = effects * np.sign(characteristic)
         if np.abs(loading).max() < _CLEAR_EFFECT:

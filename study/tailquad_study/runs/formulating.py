@@ -101,6 +101,7 @@ class Formulator:
         self, kind: str, names: Collection[str], margins: Callable[..., Array], responses: Sequence[Response]
     ) -> Formulation:
         random_names, constants = self.study.random_names, self.study.means
+        names = self.study.layout.with_parents(names)
         variables = tuple(index for index, name in enumerate(random_names) if name in names)
         variable_names, response_names = [random_names[index] for index in variables], [each.name for each in responses]
 
@@ -145,5 +146,5 @@ class Formulator:
             values[index] = row
         if name in self.study.document.random_fields:
             return Response(name, values, tuple(self.study.layout.columns_of([name])))
-        own = self.study.layout.columns_of(uses)
+        own = self.study.layout.columns_of(self.study.layout.with_parents(uses))
         return Response(name, values, tuple(sorted({*self.study.problem.read_by_model, *own})))
